@@ -1,0 +1,21 @@
+// Writes the sources that are derived from others: `x.pb.ts` beside each `x.proto`.
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { basename, join } from 'node:path'
+import { generate } from 'protons'
+
+// protons names its output `x.ts`, which beside `x.proto` may be a source file.
+const output = mkdtempSync(join(tmpdir(), 'ocior-protons-'))
+try {
+  for (const folder of ['protocols', 'src']) {
+    for (const file of readdirSync(folder, { recursive: true })) {
+      if (!file.endsWith('.proto')) continue
+      const source = join(folder, file)
+      await generate(source, { strict: true, output })
+      const code = readFileSync(join(output, `${basename(file, '.proto')}.ts`))
+      writeFileSync(source.replace(/proto$/, 'pb.ts'), code)
+    }
+  }
+} finally {
+  rmSync(output, { recursive: true })
+}

@@ -1,0 +1,34 @@
+/** A committee or key share is malformed, or the two do not belong together or to this node. */
+export class InvalidCommitteeError extends Error {
+  override readonly name = 'InvalidCommitteeError'
+}
+
+/** An instance ID is not text of 1 to 256 UTF-8 bytes. */
+export class InvalidIdError extends Error {
+  override readonly name = 'InvalidIdError'
+}
+
+/** A proposal or log entry is not bytes, or the predicate is false of it. */
+export class InvalidValueError extends Error {
+  override readonly name = 'InvalidValueError'
+}
+
+/** A proposal or log entry is larger than the committee's `maxValueSize` allows. */
+export class ValueTooLargeError extends Error {
+  override readonly name = 'ValueTooLargeError'
+}
+
+/** A stated limit is reached. Nothing was sent; the same call can succeed later. */
+export class LimitError extends Error {
+  override readonly name = 'LimitError'
+}
+
+/** The service has not started, or has stopped. */
+export class NotRunningError extends Error {
+  override readonly name = 'NotRunningError'
+}
+
+/** The store is in use, damaged, of a newer format or another member's, or a write to it failed. */
+export class StoreError extends Error {
+  override readonly name = 'StoreError'
+}
