@@ -12,6 +12,7 @@ import { readFrame, symbolSize, type Value, writeFrameEnd } from './frame.ts'
 import { interpolationMatrix } from './interpolation.ts'
 import { type Kernel, plainKernel } from './kernel.ts'
 import { locateErrors } from './locator.ts'
+import { loadSimdKernel } from './simd-kernel.ts'
 
 export type { Value }
 
@@ -21,6 +22,7 @@ const MAX_SYMBOLS = 255
 /** Symbols of one length, in the order of their positions. */
 type Word = readonly { position: number; symbol: Uint8Array }[]
 
+const fastestKernel = loadSimdKernel() ?? plainKernel
 const codes = new Map<string, Code>()
 
 /** Symbols may share memory with the value and with each other: change neither while they are in use. */
@@ -34,7 +36,7 @@ export class Code {
   /** The code of n symbols, any k of which determine the value. */
   static of(n: number, k: number): Code {
     const key = `${n} ${k}`
-    const code = codes.get(key) ?? new Code(n, k, plainKernel)
+    const code = codes.get(key) ?? new Code(n, k, fastestKernel)
     codes.set(key, code)
     return code
   }
