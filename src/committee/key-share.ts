@@ -14,7 +14,7 @@ const VERSION = 1
 
 /**
  * One member's part of the committee's coin keys. Keep it as secret as the member's private key: the
- * shares of t + 1 members foretell every coin. It is plain data, for `JSON.stringify` and `JSON.parse`.
+ * shares of t + 1 members foretell their coins. It is plain data, for `JSON.stringify` and `JSON.parse`.
  */
 export interface KeyShare {
   /** The version of this format. */

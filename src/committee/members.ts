@@ -81,11 +81,16 @@ const memberSchema = z
     return { peerId, multiaddrs: [...new Set(addresses)] }
   })
 
+/** A list of bare peer IDs is an easy slip, and a complaint about a PeerId's own fields would not show it. */
+const notBarePeerId = z
+  .unknown()
+  .refine((entry) => typeof entry !== 'string' && !isPeerId(entry), 'must be an object like { peerId }')
+
 const WRONG_COUNT = `must list 1 to ${MAX_MEMBERS} members`
 
 /** Distinct members, in the order given. */
 export const membersSchema = z
-  .array(z.unknown())
+  .array(notBarePeerId)
   .min(1, WRONG_COUNT)
   .max(MAX_MEMBERS, WRONG_COUNT)
   .pipe(z.array(memberSchema))
