@@ -35,7 +35,7 @@ export function isLeaf(group: Group): boolean {
   return group.n <= 3
 }
 
-export function contains(group: Group, member: number): boolean {
+export function contains(group: Pick<Group, 'first' | 'n'>, member: number): boolean {
   return member >= group.first && member < group.first + group.n
 }
 

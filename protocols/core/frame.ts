@@ -1,0 +1,85 @@
+/** The wire form of a message: an envelope that says its tuple (ID, p, θ), around a protobuf body. */
+import { writer } from 'protons-runtime'
+import { Envelope } from './frame.pb.ts'
+import type { FaultKind, SubProtocol } from './sub-protocol.ts'
+
+/** θ of the sub-protocols that concern no one half or leader. Ranks end at 254. */
+export const WHOLE = 255
+
+/** Above what an honest member sends in one instance, even if all 255 leaders are tried. */
+export const MAX_NUMBER = 2 ** 18
+
+/** Room for all in a frame but its payloads. The most is a bitmap of MAX_NUMBER bits. */
+const OVERHEAD = 40 * 1024
+
+/** Tag of `Envelope.body`: field 6, length-delimited. */
+const BODY_TAG = (6 << 3) | 2
+
+/** The committee members from `first` to `first + n − 1`. */
+export interface Span {
+  readonly first: number
+  readonly n: number
+}
+
+/** Where messages go: one sub-protocol under one tuple, to some members other than the sender. */
+export interface Route {
+  readonly protocol: SubProtocol
+  readonly p: number
+  readonly theta: number
+  readonly to: Span
+}
+
+export interface Outgoing extends Route {
+  readonly number: number
+  readonly body: Uint8Array
+}
+
+export interface Frame {
+  readonly protocol: SubProtocol
+  readonly id: string
+  readonly p: number
+  readonly theta: number
+  readonly number: number
+  readonly resent: boolean
+  readonly message: unknown
+  /** The frame as it came. `message` holds views of it. */
+  readonly bytes: Uint8Array
+}
+
+export function maxFrameSize(protocol: SubProtocol, maxValueSize: number): number {
+  return OVERHEAD + protocol.payloads * maxValueSize
+}
+
+/** An unnumbered message about a whole instance, for one member. */
+export function note<Message>(protocol: SubProtocol<Message>, member: number, message: Message): Outgoing {
+  const body = protocol.codec.encode(message)
+  return { protocol, p: 1, theta: WHOLE, to: { first: member, n: 1 }, number: 0, body }
+}
+
+/** The bytes that go before `outgoing.body` to make a frame. The body is not copied. */
+export function frameHead(id: string, { p, theta, number, body }: Outgoing, resent: boolean): Uint8Array {
+  const head = writer()
+  Envelope.codec().encode({ instance: id, p, theta, number, resent }, head, { lengthDelimited: false })
+  return head.uint32(BODY_TAG).uint32(body.length).finish()
+}
+
+/** Never throws, and allocates nothing by a length that the bytes claim. */
+export function readFrame(protocol: SubProtocol, bytes: Uint8Array, maxValueSize: number): Frame | FaultKind {
+  if (bytes.length > maxFrameSize(protocol, maxValueSize)) return 'oversized'
+  try {
+    const { instance: id, p, theta, number, resent, body } = Envelope.decode(bytes)
+    if (protocol.numbered ? number < 1 || number > MAX_NUMBER : number !== 0) return 'malformed'
+    const message = protocol.codec.decode(body)
+    // Unknown fields could otherwise pad a vote to the size of a value, in memory and on disk.
+    if (bytes.length > OVERHEAD && bytes.length > OVERHEAD + bytesIn(message)) return 'oversized'
+    return { protocol, id, p, theta, number, resent, message, bytes }
+  } catch {
+    return 'malformed'
+  }
+}
+
+function bytesIn(field: unknown): number {
+  if (field instanceof Uint8Array) return field.length
+  if (typeof field !== 'object' || field === null) return 0
+  return Object.values(field).reduce((sum: number, inner) => sum + bytesIn(inner), 0)
+}

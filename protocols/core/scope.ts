@@ -1,0 +1,71 @@
+import type { Code } from '../coding/reed-solomon.ts'
+import type { CoinKey } from '../coin/key.ts'
+import type { Hash } from './bytes.ts'
+import type { Span } from './frame.ts'
+import type { Group, Protocol } from './group.ts'
+import { type Channel, Router } from './router.ts'
+import type { Receiver, SubProtocol } from './sub-protocol.ts'
+import { Tally } from './tally.ts'
+import { Verdicts } from './verdicts.ts'
+
+/** What a member brings to each of its instances. */
+export interface Member {
+  readonly protocol: Protocol
+  /** The size of the committee. */
+  readonly n: number
+  /** This member's index in the committee. */
+  readonly self: number
+  readonly fingerprint: Uint8Array
+  readonly maxValueSize: number
+  /** By p, for the sets that this member is in. */
+  readonly coinKeys: ReadonlyMap<number, CoinKey>
+  readonly hash: Hash
+}
+
+/** What the state machines of one instance share. */
+export class Context {
+  readonly router: Router
+  readonly verdicts: Verdicts
+  /** The members known to have proposed. For telling people what is awaited: no rule reads it. */
+  readonly proposers = new Tally()
+
+  constructor(
+    readonly member: Member,
+    readonly id: string,
+  ) {
+    this.router = new Router(member.self)
+    this.verdicts = new Verdicts(member.maxValueSize)
+  }
+}
+
+/** One tuple (ID, p, θ) as one member sees it. `n`, `t` and `self` are those within S_p. */
+export class Scope {
+  readonly n: number
+  readonly t: number
+  readonly self: number
+
+  constructor(
+    readonly context: Context,
+    readonly group: Group,
+    readonly theta: number,
+  ) {
+    this.n = group.n
+    this.t = group.t
+    this.self = context.member.self - group.first
+  }
+
+  open<Message>(protocol: SubProtocol<Message>, receive: Receiver<Message>): Channel<Message> {
+    return this.context.router.open(protocol, this.group, this.theta, receive)
+  }
+
+  /** Says that a run without faults will send in these sub-protocols. */
+  expect(protocols: SubProtocol[], to: Span = this.group): void {
+    const { routes } = this.context.router.output
+    for (const protocol of protocols) routes.push({ protocol, p: this.group.p, theta: this.theta, to })
+  }
+
+  /** Whether `symbol` could be of a value within the committee's limit. */
+  fits(code: Code, symbol: Uint8Array): boolean {
+    return symbol.length <= code.symbolSize(this.context.member.maxValueSize)
+  }
+}

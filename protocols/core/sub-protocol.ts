@@ -1,0 +1,60 @@
+/**
+ * What a member did wrong.
+ *
+ * - `malformed`: the bytes are no message of the sub-protocol.
+ * - `oversized`: the message is larger than the committee's `maxValueSize` can explain.
+ * - `repeated`: the member had already spoken in that slot.
+ * - `misplaced`: the message is not for this receiver, set or committee, or not this sender's to send.
+ * - `invalid`: a proof or a coin share does not hold, or a fetched value is not the one attested.
+ */
+export type FaultKind = 'malformed' | 'oversized' | 'repeated' | 'misplaced' | 'invalid'
+
+/**
+ * Why a message was not taken. A refused message changes nothing, so a journal can leave it out.
+ * Two refusals blame nobody: an `early` message is too far ahead to hold and is asked for again,
+ * and a `needless` one tells nothing new.
+ */
+export type Refusal = FaultKind | 'early' | 'needless'
+
+/** Records a message from the member at place `from`. Rules run later, in `advance`. */
+export type Receiver<Message> = (from: number, message: Message) => Refusal | undefined
+
+export interface SubProtocol<Message = unknown> {
+  readonly name: string
+  /** The libp2p stream protocol ID. */
+  readonly id: string
+  /** How many payloads, each up to the size of a value, one message can carry. */
+  readonly payloads: 0 | 1 | 2
+  /** A numbered message is said once and kept for resending. The others are safe to say again. */
+  readonly numbered: boolean
+  readonly codec: {
+    encode(message: Partial<Message>): Uint8Array
+    decode(bytes: Uint8Array): Message
+  }
+}
+
+/** A protobuf message as the state machines see it: its bytes may lie in any kind of buffer. */
+export type Plain<Message> = Message extends Uint8Array
+  ? Uint8Array
+  : Message extends object
+    ? { [Field in keyof Message]: Plain<Message[Field]> }
+    : Message
+
+export function protocolId(name: string): string {
+  return `/ocior/${name}/1.0.0`
+}
+
+/** protons asks for bytes in an ArrayBuffer, though it only reads them. This lifts the demand. */
+export function plainCodec<Message>(
+  codec: SubProtocol<Message>['codec'],
+): SubProtocol<Plain<Message>>['codec'] {
+  return codec as SubProtocol<unknown>['codec'] as SubProtocol<Plain<Message>>['codec']
+}
+
+export function subProtocol<Message>(
+  name: string,
+  codec: SubProtocol<Message>['codec'],
+  { payloads = 0, numbered = true }: Partial<Pick<SubProtocol, 'payloads' | 'numbered'>> = {},
+): SubProtocol<Plain<Message>> {
+  return { name, id: protocolId(name), payloads, numbered, codec: plainCodec(codec) }
+}
