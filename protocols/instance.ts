@@ -1,0 +1,145 @@
+/**
+ * One member's part in one agreement, as a deterministic state machine: events go in and a step comes
+ * out. The libp2p service, the simulator and journal replay all drive this class.
+ *
+ * What must be on disk: before any of a step's `sends` leaves, that step's `record` and all before
+ * it, and its `decision` if it has one. Stepping a new instance through those records, one step each,
+ * gives the same numbered messages in the same order.
+ */
+import { CATALOGUE } from './catalogue.ts'
+import type { Agreement } from './core/agreement.ts'
+import { type Frame, type Outgoing, WHOLE } from './core/frame.ts'
+import { committeeGroup } from './core/group.ts'
+import type { Output } from './core/router.ts'
+import { Context, type Member, Scope } from './core/scope.ts'
+import type { Refusal } from './core/sub-protocol.ts'
+import type { Check } from './core/verdicts.ts'
+import { Halting } from './halting/halting.ts'
+
+export type InstanceEvent =
+  /** This member's proposal, of which the predicate holds. Only the first counts. */
+  | { readonly type: 'proposal'; readonly value: Uint8Array }
+  | { readonly type: 'frame'; readonly from: number; readonly frame: Frame }
+  | { readonly type: 'verdict'; readonly check: number; readonly valid: boolean }
+  /** A moment has passed since the instance was seen to be `behind`. */
+  | { readonly type: 'nudge' }
+
+export interface Step extends Output {
+  /** The events that changed the state. */
+  readonly record: InstanceEvent[]
+  readonly checks: Check[]
+  /** The senders of frames that were too far ahead. They must be asked for those again. */
+  readonly early: number[]
+  /** Set in the one step that decides. */
+  readonly decision: Uint8Array | undefined
+}
+
+export class Instance {
+  proposed = false
+
+  private readonly context: Context
+  private readonly scope: Scope
+  private readonly agreement: Agreement
+  private readonly halting: Halting
+
+  constructor(member: Member, id: string) {
+    const committee = committeeGroup(member.protocol, member.n)
+    this.context = new Context(member, id)
+    this.scope = new Scope(this.context, committee, WHOLE)
+    this.agreement = CATALOGUE[member.protocol].create(this.context, committee)
+    this.halting = new Halting(this.scope)
+  }
+
+  get decision(): Uint8Array | undefined {
+    return this.halting.decision
+  }
+
+  /** Once it has halted, the driver keeps the decision and drops the instance. */
+  get halted(): boolean {
+    return this.halting.halted
+  }
+
+  /** Whether others have decided and this member has not. */
+  get behind(): boolean {
+    return this.decision === undefined && this.halting.fetch.possible
+  }
+
+  /** Every numbered message so far, in order. */
+  get sent(): readonly Outgoing[] {
+    return this.context.router.sent
+  }
+
+  /** Takes in all the events, and then fires every rule that holds. */
+  step(events: readonly InstanceEvent[]): Step {
+    const { router, verdicts } = this.context
+    const record: InstanceEvent[] = []
+    const early: number[] = []
+    for (const event of events) {
+      const refusal = this.take(event)
+      if (refusal === undefined) record.push(event)
+      else if (event.type !== 'frame' || refusal === 'needless') continue
+      else if (refusal === 'early') early.push(event.from)
+      else
+        router.output.faults.push({ member: event.from, kind: refusal, protocol: event.frame.protocol.name })
+    }
+
+    const undecided = this.decision === undefined
+    const { sends, routes, faults } = router.settle(() => {
+      this.agreement.advance()
+      this.halting.advance(this.agreement.output)
+    })
+    const decision = undecided ? this.decision : undefined
+    return { record, sends, routes, faults, early, checks: verdicts.takeRequests(), decision }
+  }
+
+  /** The predicate checks that a replayed journal holds no verdict for. */
+  unansweredChecks(): Check[] {
+    return this.context.verdicts.unanswered()
+  }
+
+  /** The numbers of the messages taken from `member`, as a bitmap for its `missingAt`. */
+  receivedFrom(member: number): Uint8Array {
+    return this.context.router.receivedFrom(member)
+  }
+
+  missingAt(member: number, received: Uint8Array): Outgoing[] {
+    return this.context.router.missingAt(member, received)
+  }
+
+  /** Notes that `member` says it has proposed. This changes `waitingFor` and nothing else. */
+  noteProposer(member: number): void {
+    this.context.proposers.add(member)
+  }
+
+  /** In words, for an operator. */
+  waitingFor(): string {
+    const { n, t } = this.scope
+    const proposals = this.context.proposers.size
+    if (this.decision !== undefined) return `${this.halting.deciders.size} of ${2 * t + 1} members to decide`
+    if (this.behind) return 'the decision, from the members that have it'
+    return proposals < n - t ? `${proposals} of ${n - t} proposals` : this.agreement.waitingFor()
+  }
+
+  private take(event: InstanceEvent): Refusal | undefined {
+    const { router, verdicts, member } = this.context
+    switch (event.type) {
+      case 'frame':
+        return router.deliver(
+          event.from,
+          event.frame,
+          this.agreement.isEarly?.(event.frame) ? 'early' : 'misplaced',
+        )
+      case 'verdict':
+        return verdicts.answer(event.check, event.valid) ? undefined : 'needless'
+      case 'nudge':
+        this.halting.fetch.nudge()
+        return 'needless'
+      case 'proposal':
+        if (this.proposed) return 'needless'
+        this.proposed = true
+        this.noteProposer(member.self)
+        verdicts.trust(event.value)
+        this.agreement.propose(event.value)
+    }
+  }
+}
