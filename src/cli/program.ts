@@ -1,0 +1,18 @@
+import { createRequire } from 'node:module'
+import { Command } from 'commander'
+import { examples } from './options.ts'
+
+/** Each adds one command. They import what they run only when run, so that every command starts fast. */
+const COMMANDS: ((program: Command) => void)[] = []
+
+export function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('ocior-mvba/package.json') as { version: string }
+  const program = new Command('ocior')
+    .description('Asynchronous Byzantine agreement on libp2p')
+    .version(version)
+    .addHelpText('after', examples('ocior demo --nodes 7 --crashed 2', 'ocior help testnet'))
+    .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll('\n', ' ')}\n`) })
+    .exitOverride()
+  for (const addCommand of COMMANDS) addCommand(program)
+  return program
+}
