@@ -1,17 +1,25 @@
 /**
  * Reed-Solomon speed as two ratios: the SIMD kernel against the plain one, and error correction against
- * erasure decoding. Times are medians of calls to the public methods, allocation included.
+ * erasure decoding. Times are medians and, unless said, include allocating the result.
  */
 import { randomBytes } from 'node:crypto'
-import { plainKernel } from '../protocols/coding/kernel.ts'
+import { interpolationMatrix } from '../protocols/coding/interpolation.ts'
+import { type Kernel, plainKernel } from '../protocols/coding/kernel.ts'
 import { Code, type Value } from '../protocols/coding/reed-solomon.ts'
 import { loadSimdKernel } from '../protocols/coding/simd-kernel.ts'
 import { equalBytes } from '../protocols/core/bytes.ts'
 
 export interface CodingReport {
   valueSize: number
-  encoding: { n: number; k: number; plainMs: number; simdMs: number; speedUp: number }
+  /** `reusing` writes into the same memory each time, so it leaves out the cost of fresh pages. */
+  encoding: { n: number; k: number; allocating: EncodingCase; reusing: EncodingCase }
   decoding: { n: number; k: number; wrong: number; cases: DecodingCase[] }
+}
+
+export interface EncodingCase {
+  plainMs: number
+  simdMs: number
+  speedUp: number
 }
 
 export interface DecodingCase {
@@ -53,9 +61,20 @@ function measureEncoding(value: Uint8Array, rounds: number): CodingReport['encod
   const [n, k] = [16, 6]
   const simdKernel = loadSimdKernel()
   if (simdKernel === undefined) throw new Error('This runtime has no WebAssembly SIMD to measure')
-  const [plain, simd] = [plainKernel, simdKernel].map((kernel) => new Code(n, k, kernel))
-  const [plainMs, simdMs] = medians(rounds, [() => plain.encode(value), () => simd.encode(value)])
-  return { n, k, plainMs, simdMs, speedUp: plainMs / simdMs }
+  const compare = (prepare: (kernel: Kernel) => () => unknown): EncodingCase => {
+    const [plainMs, simdMs] = medians(rounds, [plainKernel, simdKernel].map(prepare))
+    return { plainMs, simdMs, speedUp: plainMs / simdMs }
+  }
+
+  const allocating = compare((kernel) => {
+    const code = new Code(n, k, kernel)
+    return () => code.encode(value)
+  })
+  const symbols = Code.of(n, k).encode(value)
+  const positions = [...symbols.keys()]
+  const matrix = interpolationMatrix(positions.slice(0, k), positions.slice(k))
+  const reusing = compare((kernel) => () => kernel.multiply(matrix, symbols.slice(0, k), symbols.slice(k)))
+  return { n, k, allocating, reusing }
 }
 
 function measureDecoding(value: Uint8Array, rounds: number): CodingReport['decoding'] {
