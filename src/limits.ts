@@ -1,0 +1,39 @@
+/** Every bound on what a peer can make a member hold or do. docs/security.md explains each. */
+import { maxFrameSize } from '../protocols/core/frame.ts'
+import type { SubProtocol } from '../protocols/core/sub-protocol.ts'
+
+const MiB = 2 ** 20
+
+/** How many instances may be open before a proposal for another is refused. Twice as many are joined. */
+export const DEFAULT_MAX_OPEN_INSTANCES = 1024
+
+/** Streams to one peer that each serve one tuple. Further tuples share a stream per sub-protocol. */
+export const MAX_TUPLE_STREAMS = 256
+
+/** All streams to one peer, with those it has not let close. yamux allows 1,000. */
+export const MAX_STREAMS = 512
+
+/** Bytes handed to the streams of one peer and not yet taken by its connection. The rest waits its turn. */
+export const SEND_WINDOW = 4 * MiB
+
+/** Bytes a second that one peer may have resent, fetched or hashed, and the least that a request costs. */
+export const ANSWER_RATE = 32 * MiB
+export const REQUEST_COST = 8 * 1024
+
+/** What a held frame is charged beyond its bytes, for the objects around it. */
+export const FRAME_COST = 512
+
+/** The bounds, in bytes per peer, that grow with the committee's `maxValueSize`. */
+export interface Budgets {
+  /** Frames that have begun to arrive. An honest sender keeps within half of this. */
+  readonly arriving: number
+  /** Frames for instances that are not open. */
+  readonly lobby: number
+  /** Frames queued for a slow peer, past which it gets no more that an open instance does not hold anyway. */
+  readonly backlog: number
+}
+
+export function budgets(protocols: readonly SubProtocol[], maxValueSize: number): Budgets {
+  const frame = Math.max(...protocols.map((protocol) => maxFrameSize(protocol, maxValueSize)))
+  return { arriving: 2 * (SEND_WINDOW + frame), lobby: 4 * MiB + 2 * frame, backlog: 8 * MiB + 2 * frame }
+}

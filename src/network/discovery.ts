@@ -1,0 +1,71 @@
+/** Spreads the members' signed peer records: all of them to a new link, and each new one to every link. */
+import { type Frame, note, type Outgoing } from '../../protocols/core/frame.ts'
+import { type Plain, subProtocol } from '../../protocols/core/sub-protocol.ts'
+import type { AddressBook } from './address-book.ts'
+import { Allowance } from './allowance.ts'
+import { LinkMessage } from './messages.pb.ts'
+
+export const LINK = subProtocol<LinkMessage>('link', LinkMessage, { numbered: false })
+
+/** How often this member looks at its own addresses, and passes on the records that have changed. */
+const INTERVAL_MS = 1000
+
+export interface DiscoveryInit {
+  readonly book: AddressBook
+  readonly n: number
+  readonly self: number
+  send(outgoing: Outgoing): void
+  /** There are new addresses for `member`. */
+  moved(member: number): void
+  /** `member` passed on a bad record. */
+  blame(member: number): void
+}
+
+export class Discovery {
+  /** Signatures are dear, so a peer may have n checked a second. An honest one passes on no more. */
+  private readonly allowances: Allowance[]
+  private readonly news = new Map<number, Uint8Array>()
+  private timer: ReturnType<typeof setInterval> | undefined
+
+  constructor(private readonly init: DiscoveryInit) {
+    this.allowances = Array.from({ length: init.n }, () => new Allowance(init.n, 8 * init.n))
+  }
+
+  start(): void {
+    this.timer = setInterval(() => void this.spread(), INTERVAL_MS)
+  }
+
+  stop(): void {
+    clearInterval(this.timer)
+  }
+
+  /** Always sends something, so that the member sees this one's fingerprint. */
+  greet(member: number): void {
+    this.init.send(note(LINK, member, {}))
+    for (const peerRecord of this.init.book.envelopes) this.init.send(note(LINK, member, { peerRecord }))
+  }
+
+  receive(from: number, frame: Frame): void {
+    const { peerRecord } = frame.message as Plain<LinkMessage>
+    if (peerRecord === undefined || !this.allowances[from].available) return
+    this.allowances[from].spend(1)
+    this.init.book.learn(peerRecord).then(
+      (member) => {
+        if (member === undefined || member === this.init.self) return
+        this.news.set(member, peerRecord)
+        this.init.moved(member)
+      },
+      () => this.init.blame(from),
+    )
+  }
+
+  private async spread(): Promise<void> {
+    const { book, n, self, send } = this.init
+    // Without its own record a member is still found where the committee says.
+    const own = await book.refreshOwn(self).catch(() => undefined)
+    if (own !== undefined) this.news.set(self, own)
+    for (const peerRecord of this.news.values())
+      send({ ...note(LINK, 0, { peerRecord }), to: { first: 0, n } })
+    this.news.clear()
+  }
+}

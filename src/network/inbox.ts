@@ -1,0 +1,96 @@
+/**
+ * The streams that one member has opened to this one. Each carries frames one way, and starts with a
+ * frame of 32 bytes: the fingerprint of the committee that its frames are for.
+ */
+import type { Stream } from '@libp2p/interface'
+import { equalBytes } from '../../protocols/core/bytes.ts'
+import { type Frame, maxFrameSize, readFrame } from '../../protocols/core/frame.ts'
+import type { FaultKind, SubProtocol } from '../../protocols/core/sub-protocol.ts'
+import { FrameReader } from './frame-reader.ts'
+
+export interface InboxInit {
+  readonly fingerprint: Uint8Array
+  readonly maxValueSize: number
+  /** Bytes of frames that have begun to arrive, over all streams. */
+  readonly budget: number
+  frame(frame: Frame): void
+  fault(kind: FaultKind, protocol: SubProtocol): void
+}
+
+export class Inbox {
+  /** The fingerprint that the member last showed. */
+  fingerprint: Uint8Array | undefined
+
+  private readonly readers = new Map<Stream, FrameReader>()
+  /** The streams in the middle of a frame, the longest silent first, and the bytes that each holds. */
+  private readonly partial = new Map<Stream, number>()
+  private held = 0
+
+  constructor(private readonly init: InboxInit) {}
+
+  accept(stream: Stream, protocol: SubProtocol): void {
+    const reader = this.createReader(stream, protocol)
+    this.readers.set(stream, reader)
+    // Frames are taken as they come: pausing can overrun libp2p's read buffer and abort the stream.
+    stream.addEventListener('message', ({ data }) => {
+      if (data instanceof Uint8Array) reader.push(data)
+      else for (const chunk of data) reader.push(chunk)
+      this.charge(stream, this.readers.has(stream) ? reader.held : 0)
+    })
+    stream.addEventListener('close', () => {
+      this.readers.delete(stream)
+      this.charge(stream, 0)
+    })
+    const close = (): void => void stream.close().catch((error: Error) => stream.abort(error))
+    if (stream.status !== 'open') this.readers.delete(stream)
+    else if (stream.remoteWriteStatus === 'closed') close()
+    else stream.addEventListener('remoteCloseWrite', close)
+  }
+
+  close(): void {
+    for (const stream of this.readers.keys()) this.abort(stream, 'the service has stopped')
+  }
+
+  private createReader(stream: Stream, protocol: SubProtocol): FrameReader {
+    const { init } = this
+    let greeted = false
+    const refuse = (kind: FaultKind): void => {
+      reader.end()
+      this.abort(stream, `the stream is ${kind}`)
+      init.fault(kind, protocol)
+    }
+    const greet = (bytes: Uint8Array): void => {
+      if (bytes.length === init.fingerprint.length) this.fingerprint = new Uint8Array(bytes)
+      greeted = equalBytes(bytes, init.fingerprint)
+      if (greeted) reader.limit = maxFrameSize(protocol, init.maxValueSize)
+      else refuse(bytes.length === init.fingerprint.length ? 'misplaced' : 'malformed')
+    }
+    const take = (bytes: Uint8Array): void => {
+      const frame = readFrame(protocol, bytes, init.maxValueSize)
+      if (typeof frame === 'string') init.fault(frame, protocol)
+      else init.frame(frame)
+    }
+    const reader: FrameReader = new FrameReader(init.fingerprint.length, {
+      frame: (bytes) => (greeted ? take(bytes) : greet(bytes)),
+      oversized: () => (greeted ? init.fault('oversized', protocol) : refuse('oversized')),
+      broken: () => refuse('malformed'),
+    })
+    return reader
+  }
+
+  /** Past the budget the stalest stream is reset. It may be left from a dead connection, so nobody is blamed. */
+  private charge(stream: Stream, bytes: number): void {
+    this.held += bytes - (this.partial.get(stream) ?? 0)
+    this.partial.delete(stream)
+    if (bytes > 0) this.partial.set(stream, bytes)
+    if (this.held <= this.init.budget) return
+    const [stalest] = this.partial.keys()
+    this.abort(stalest, 'too many bytes of unfinished frames')
+    this.charge(stalest, 0)
+  }
+
+  private abort(stream: Stream, reason: string): void {
+    this.readers.get(stream)?.end()
+    stream.abort(new Error(reason))
+  }
+}

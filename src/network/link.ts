@@ -1,0 +1,117 @@
+/**
+ * Keeps an outbox open to one member for as long as the service runs. libp2p's own redial gives up
+ * after half a minute, so this one never does.
+ */
+import type { Connection, PeerId } from '@libp2p/interface'
+import type { ConnectionManager } from '@libp2p/interface-internal'
+import type { Multiaddr } from '@multiformats/multiaddr'
+import { Outbox, type OutboxInit } from './outbox.ts'
+
+const FIRST_PAUSE_MS = 100
+const LONGEST_PAUSE_MS = 4000
+
+/** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
+const COURTESY_MS = 1000
+
+export interface LinkInit extends OutboxInit {
+  readonly connectionManager: ConnectionManager
+  readonly peerId: PeerId
+  readonly dialsFirst: boolean
+  addresses(): Promise<Multiaddr[]>
+  /** There is a new outbox. Whatever was sent before may have been lost. */
+  opened(): void
+}
+
+export class Link {
+  outbox: Outbox | undefined
+  /** Counts the outboxes so far. While it stands still, no frame is lost on the way. */
+  epoch = 0
+  /** Why the last dial or outbox failed. */
+  error: string | undefined
+
+  private running = true
+  private interrupt = Promise.withResolvers<void>()
+
+  constructor(private readonly init: LinkInit) {}
+
+  async run(): Promise<void> {
+    let pause = FIRST_PAUSE_MS
+    let courteous = !this.init.dialsFirst
+    while (this.running) {
+      this.interrupt = Promise.withResolvers()
+      const connection = this.newestConnection()
+      if (connection !== undefined) {
+        const since = Date.now()
+        await this.use(connection)
+        if (Date.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS
+        courteous = !this.init.dialsFirst
+      } else if (courteous) {
+        courteous = false
+        await this.sleep(COURTESY_MS)
+        continue
+      } else await Promise.race([this.dial(), this.interrupt.promise])
+
+      const newest = this.newestConnection()
+      if (newest !== undefined && newest !== connection) continue
+      await this.sleep(pause)
+      pause = Math.min(2 * pause, LONGEST_PAUSE_MS)
+    }
+  }
+
+  /** A connection has come or gone, or there is a new address to try. */
+  reconsider(): void {
+    const newest = this.newestConnection()
+    if (this.outbox?.connection === newest && newest !== undefined) return
+    // A peer that dials again has often lost the old connection without this end knowing yet.
+    this.outbox?.end(new Error(newest === undefined ? 'the connection closed' : 'a newer connection came'))
+    this.interrupt.resolve()
+  }
+
+  stop(): void {
+    this.running = false
+    this.outbox?.end(new Error('the service has stopped'))
+    this.interrupt.resolve()
+  }
+
+  private newestConnection(): Connection | undefined {
+    const { connectionManager, peerId } = this.init
+    return connectionManager
+      .getConnections(peerId)
+      .findLast(({ status, limits }) => status === 'open' && !limits)
+  }
+
+  private async use(connection: Connection): Promise<void> {
+    this.outbox = new Outbox(connection, this.init)
+    this.epoch++
+    this.init.opened()
+    const reason = await this.outbox.ended
+    this.outbox = undefined
+    this.error = reason.message
+    // A connection on which no stream opens is dead, whatever its status says.
+    if (reason.name === 'TimeoutError') connection.abort(reason)
+  }
+
+  private async dial(): Promise<void> {
+    const { connectionManager, peerId } = this.init
+    const { interrupt } = this
+    const addresses = await this.init.addresses()
+    // One at a time, so that a stale address cannot use up the time of the others.
+    // With no address at all, the host's peer routing may find one.
+    for (const target of addresses.length > 0 ? addresses : [peerId]) {
+      if (!this.running || interrupt !== this.interrupt) return
+      try {
+        await connectionManager.openConnection(target)
+        return
+      } catch (error) {
+        this.error = addresses.length > 0 ? (error as Error).message : 'no address is known'
+      }
+    }
+  }
+
+  /** The jitter keeps members from meeting each other's limits on new connections in step. */
+  private async sleep(ms: number): Promise<void> {
+    const timer = setTimeout(this.interrupt.resolve, ms * (0.5 + Math.random()))
+    await this.interrupt.promise
+    clearTimeout(timer)
+  }
+}

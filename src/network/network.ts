@@ -1,0 +1,257 @@
+/**
+ * Frames to and from the other members, over the host's libp2p node. The sender of a frame is whoever
+ * the connection authenticated. Frames can be lost when a link fails; `linkOpened` then follows.
+ */
+import type {
+  Connection,
+  Libp2pEvents,
+  PeerId,
+  PeerUpdate,
+  Stream,
+  TypedEventTarget,
+} from '@libp2p/interface'
+import type { ConnectionManager, Registrar } from '@libp2p/interface-internal'
+import { peerIdFromString } from '@libp2p/peer-id'
+import { encode as varint } from 'uint8-varint'
+import { concat } from 'uint8arrays/concat'
+import { fromString } from 'uint8arrays/from-string'
+import { toString as toText } from 'uint8arrays/to-string'
+import { type Frame, frameHead, type Outgoing, type Route, type Span } from '../../protocols/core/frame.ts'
+import type { Fault } from '../../protocols/core/router.ts'
+import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
+import type { Committee } from '../committee/committee.ts'
+import { type Budgets, MAX_STREAMS } from '../limits.ts'
+import { AddressBook, type AddressBookComponents } from './address-book.ts'
+import { Discovery, LINK } from './discovery.ts'
+import { Inbox } from './inbox.ts'
+import { Link } from './link.ts'
+import type { Outbox, StreamMode } from './outbox.ts'
+
+/** Keeps the host from pruning a member's connection when it has too many. */
+const MEMBER_TAG = { 'ocior-member': { value: 100 } }
+
+export interface NetworkComponents extends AddressBookComponents {
+  registrar: Registrar
+  connectionManager: ConnectionManager
+  events: TypedEventTarget<Libp2pEvents>
+}
+
+export interface NetworkInit {
+  readonly committee: Committee
+  readonly self: number
+  readonly streams: StreamMode
+  readonly protocols: readonly SubProtocol[]
+  readonly budgets: Budgets
+  frame(from: number, frame: Frame): void
+  fault(fault: Fault): void
+  linkOpened(member: number): void
+}
+
+/** The link to one other member. */
+export interface LinkStatus {
+  readonly peerId: string
+  /** `foreign`: the peer runs a committee with another fingerprint. */
+  readonly state: 'connected' | 'missing' | 'foreign'
+  /** The peer's end of the connection, while `connected`. */
+  readonly address?: string
+  /** Why the last attempt failed, while `missing`. */
+  readonly error?: string
+  /** The peer's fingerprint, while `foreign`. */
+  readonly fingerprint?: string
+}
+
+/** Frames and their bytes in one sub-protocol, before yamux and Noise add theirs. */
+export interface Traffic {
+  messagesSent: number
+  bytesSent: number
+  messagesReceived: number
+  bytesReceived: number
+}
+
+export class Network {
+  readonly peerIds: readonly PeerId[]
+  /** By the name of the sub-protocol. */
+  readonly traffic: Record<string, Traffic> = {}
+
+  private readonly protocols: readonly SubProtocol[]
+  private readonly members: ReadonlyMap<string, number>
+  /** By member, without this one. */
+  private readonly peers = new Map<number, { link: Link; inbox: Inbox }>()
+  private readonly book: AddressBook
+  private readonly discovery: Discovery
+  private readonly handled: string[] = []
+
+  constructor(
+    private readonly components: NetworkComponents,
+    private readonly init: NetworkInit,
+  ) {
+    const { committee, self } = init
+    this.peerIds = committee.members.map(({ peerId }) => peerIdFromString(peerId))
+    this.members = new Map(committee.members.map(({ peerId }, member) => [peerId, member]))
+    this.protocols = [LINK, ...init.protocols]
+    for (const { name } of this.protocols) {
+      this.traffic[name] = { messagesSent: 0, bytesSent: 0, messagesReceived: 0, bytesReceived: 0 }
+    }
+    this.book = new AddressBook(components, committee, this.peerIds)
+    this.discovery = new Discovery({
+      book: this.book,
+      n: this.peerIds.length,
+      self,
+      send: (outgoing) => this.send('', outgoing),
+      moved: (member) => this.peers.get(member)?.link.reconsider(),
+      blame: (member) => init.fault({ member, kind: 'invalid', protocol: LINK.name }),
+    })
+    for (const member of this.members.values()) {
+      if (member !== self)
+        this.peers.set(member, { link: this.createLink(member), inbox: this.createInbox(member) })
+    }
+  }
+
+  /** Accepts streams from now on. */
+  async listen(): Promise<void> {
+    const { registrar, peerStore } = this.components
+    const limits = { maxInboundStreams: MAX_STREAMS, maxOutboundStreams: MAX_STREAMS }
+    for (const protocol of this.protocols) {
+      await registrar.handle(
+        protocol.id,
+        (stream, connection) => this.accept(stream, connection, protocol),
+        limits,
+      )
+      this.handled.push(protocol.id)
+    }
+    for (const member of this.peers.keys()) await peerStore.merge(this.peerIds[member], { tags: MEMBER_TAG })
+  }
+
+  /** Dials from now on. */
+  connect(): void {
+    const { events } = this.components
+    events.addEventListener('connection:open', this.onConnection)
+    events.addEventListener('connection:close', this.onConnection)
+    events.addEventListener('peer:update', this.onPeerUpdate)
+    this.discovery.start()
+    for (const { link } of this.peers.values()) void link.run()
+  }
+
+  async stop(): Promise<void> {
+    const { events, registrar } = this.components
+    events.removeEventListener('connection:open', this.onConnection)
+    events.removeEventListener('connection:close', this.onConnection)
+    events.removeEventListener('peer:update', this.onPeerUpdate)
+    this.discovery.stop()
+    for (const { link, inbox } of this.peers.values()) {
+      link.stop()
+      inbox.close()
+    }
+    this.peers.clear()
+    for (const id of this.handled.splice(0)) await registrar.unhandle(id)
+  }
+
+  /** A congested peer is sent numbered frames only: the others are safe to lose, and nothing else holds them. */
+  send(id: string, outgoing: Outgoing, resent = false): void {
+    const { protocol, body } = outgoing
+    const envelope = frameHead(id, outgoing, resent)
+    const head = concat([varint(envelope.length + body.length), envelope])
+    const traffic = this.traffic[protocol.name]
+    this.forEachOutbox(outgoing.to, (outbox) => {
+      if (outbox.congested && !protocol.numbered) return
+      outbox.send(id, head, outgoing)
+      traffic.messagesSent++
+      traffic.bytesSent += head.length + body.length
+    })
+  }
+
+  prepare(id: string, route: Route): void {
+    this.forEachOutbox(route.to, (outbox) => outbox.prepare(id, route))
+  }
+
+  release(id: string): void {
+    for (const { link } of this.peers.values()) link.outbox?.release(id)
+  }
+
+  /** Undefined for this member itself. */
+  link(member: number): Link | undefined {
+    return this.peers.get(member)?.link
+  }
+
+  status(): LinkStatus[] {
+    return [...this.peers].map(([member, { link, inbox }]) => {
+      const { peerId } = this.init.committee.members[member]
+      const fingerprint = inbox.fingerprint && toText(inbox.fingerprint, 'hex')
+      if (fingerprint !== undefined && fingerprint !== this.init.committee.fingerprint) {
+        return { peerId, state: 'foreign', fingerprint }
+      }
+      if (fingerprint === undefined || link.outbox === undefined) {
+        return { peerId, state: 'missing', error: link.error ?? 'not reached yet' }
+      }
+      return { peerId, state: 'connected', address: link.outbox.connection.remoteAddr.toString() }
+    })
+  }
+
+  private forEachOutbox({ first, n }: Span, action: (outbox: Outbox) => void): void {
+    for (let member = first; member < first + n; member++) {
+      const outbox = this.peers.get(member)?.link.outbox
+      if (outbox !== undefined) action(outbox)
+    }
+  }
+
+  private peer(peerId: PeerId): { link: Link; inbox: Inbox } | undefined {
+    return this.peers.get(this.members.get(peerId.toString()) ?? -1)
+  }
+
+  private accept(stream: Stream, connection: Connection, protocol: SubProtocol): void {
+    const inbox = this.peer(connection.remotePeer)?.inbox
+    if (inbox === undefined) stream.abort(new Error('the peer is not a member of the committee'))
+    else inbox.accept(stream, protocol)
+  }
+
+  private readonly onConnection = ({ detail }: CustomEvent<Connection>): void => {
+    // The connection manager lists a new connection in a listener of its own.
+    queueMicrotask(() => this.peer(detail.remotePeer)?.link.reconsider())
+  }
+
+  private readonly onPeerUpdate = ({ detail: { peer, previous } }: CustomEvent<PeerUpdate>): void => {
+    const known = previous?.addresses ?? []
+    const isNew = peer.addresses.some(
+      ({ multiaddr }) => !known.some((old) => old.multiaddr.equals(multiaddr)),
+    )
+    if (isNew) this.peer(peer.id)?.link.reconsider()
+  }
+
+  private createLink(member: number): Link {
+    const { committee, self, streams, budgets } = this.init
+    const fingerprint = fromString(committee.fingerprint, 'hex')
+    return new Link({
+      connectionManager: this.components.connectionManager,
+      peerId: this.peerIds[member],
+      // Each member dials about half of the others.
+      dialsFirst: self < member === ((self + member) % 2 === 0),
+      streams,
+      greeting: concat([varint(fingerprint.length), fingerprint]),
+      // Eight open all the streams of a quiet `hash` instance in one round trip.
+      maxOpening: Math.max(8, Math.floor(128 / this.peerIds.length)),
+      maxBacklog: budgets.backlog,
+      addresses: () => this.book.addressesOf(member),
+      opened: () => {
+        this.discovery.greet(member)
+        this.init.linkOpened(member)
+      },
+    })
+  }
+
+  private createInbox(member: number): Inbox {
+    const { committee, budgets } = this.init
+    return new Inbox({
+      fingerprint: fromString(committee.fingerprint, 'hex'),
+      maxValueSize: committee.maxValueSize,
+      budget: budgets.arriving,
+      fault: (kind, { name }) => this.init.fault({ member, kind, protocol: name }),
+      frame: (frame) => {
+        const traffic = this.traffic[frame.protocol.name]
+        traffic.messagesReceived++
+        traffic.bytesReceived += frame.bytes.length
+        if (frame.protocol === LINK) this.discovery.receive(member, frame)
+        else this.init.frame(member, frame)
+      },
+    })
+  }
+}
