@@ -1,0 +1,39 @@
+/**
+ * Asynchronous multi-valued validated Byzantine agreement as a libp2p service. Each member of a
+ * committee proposes a value, and all honest members decide the same valid one.
+ *
+ * ```ts
+ * const { committee, keyShares } = await dealCommittee({ members })
+ * const node = await createLibp2p({ ...host, services: { mvba: mvba({ committee, keyShare, predicate }) } })
+ * const { value } = await node.services.mvba.propose('block-7', bytes)
+ * ```
+ *
+ * Nothing here needs Node. `ocior-mvba/node` has the store on disk.
+ */
+import './platform/with-resolvers.ts'
+
+export type { Protocol } from '../protocols/core/group.ts'
+export type { Committee } from './committee/committee.ts'
+export { type DealCommitteeInit, dealCommittee } from './committee/deal.ts'
+export type { KeyShare } from './committee/key-share.ts'
+export {
+  InvalidCommitteeError,
+  InvalidIdError,
+  InvalidValueError,
+  LimitError,
+  NotRunningError,
+  StoreError,
+  ValueTooLargeError,
+} from './errors.ts'
+export { mvba } from './service/service.ts'
+export type { Store } from './service/store.ts'
+export type {
+  Decision,
+  Fault,
+  Mvba,
+  MvbaComponents,
+  MvbaEvents,
+  MvbaInit,
+  MvbaStatus,
+  Predicate,
+} from './service/types.ts'

@@ -1,0 +1,148 @@
+/**
+ * Checked entries in a store, written by group commit. Without a store they stay in memory.
+ *
+ * Changes gather until someone waits for them, and then go out in one synced batch, while those made
+ * in the meantime gather for the next. Waiters are called in order. If a write fails none is ever
+ * called again, so the member falls silent rather than say what it has not recorded.
+ */
+import { concat } from 'uint8arrays/concat'
+import { fromString } from 'uint8arrays/from-string'
+import { toString as toText } from 'uint8arrays/to-string'
+import { sha256 } from '#sha256'
+import { equalBytes } from '../../protocols/core/bytes.ts'
+import { StoreError } from '../errors.ts'
+import type { Store } from './store.ts'
+
+const FORMAT_VERSION = 1
+
+/** Holds JSON, with no checksum, so that every release can read the version. */
+const FORMAT_KEY = 'format'
+
+const CHECKSUM_SIZE = 8
+
+/** Whose store it is. */
+export interface Owner {
+  readonly committee: string
+  readonly peerId: string
+}
+
+export function damaged(what: string): StoreError {
+  return new StoreError(`The store is damaged: ${what}. Move it aside to start with an empty one.`)
+}
+
+export class Ledger {
+  /** Without a store, every entry. With one, the changes that no write has taken yet. */
+  private changes = new Map<string, Uint8Array | undefined>()
+  private waiters: (() => void)[] = []
+  private writing: Promise<void> | undefined
+  private ended = false
+
+  constructor(
+    private readonly store: Store | undefined,
+    private readonly onFailure: (error: StoreError) => void,
+  ) {}
+
+  get durable(): boolean {
+    return this.store !== undefined
+  }
+
+  async open(owner: Owner): Promise<void> {
+    if (this.store === undefined) return
+    await this.store.open()
+    const format = this.store.get(FORMAT_KEY)
+    if (format !== undefined) return checkFormat(format, owner)
+    for await (const _ of this.store.entries('')) throw damaged('it has entries but no format version')
+    const fresh = fromString(JSON.stringify({ version: FORMAT_VERSION, ...owner }))
+    await this.store.write(new Map([[FORMAT_KEY, fresh]]))
+  }
+
+  /** What has been written. A change shows here by the time that `afterWrite` calls back. */
+  get(key: string): Uint8Array | undefined {
+    if (this.store === undefined) return this.changes.get(key)
+    const sealed = this.store.get(key)
+    return sealed && unseal(key, sealed)
+  }
+
+  /** What earlier runs wrote. For use at the start. */
+  async *entries(prefix: string): AsyncGenerator<[key: string, value: Uint8Array]> {
+    for await (const [key, sealed] of this.store?.entries(prefix) ?? []) yield [key, unseal(key, sealed)]
+  }
+
+  put(key: string, value: Uint8Array): void {
+    this.changes.set(key, this.durable ? concat([checksum(key, value), value]) : value)
+  }
+
+  delete(key: string): void {
+    if (this.durable) this.changes.set(key, undefined)
+    else this.changes.delete(key)
+  }
+
+  /** Calls back once every change so far is on disk. Without a store, that is at once. */
+  afterWrite(waiter: () => void): void {
+    if (this.ended) return
+    if (this.store === undefined) {
+      waiter()
+      return
+    }
+    this.waiters.push(waiter)
+    this.writing ??= this.writeWhileWanted(this.store)
+  }
+
+  async close(): Promise<void> {
+    this.afterWrite(() => {})
+    await this.writing
+    this.ended = true
+    await this.store?.close()
+  }
+
+  private async writeWhileWanted(store: Store): Promise<void> {
+    // Lets the caller finish, so that all the instances stepped in one turn share a write.
+    await Promise.resolve()
+    try {
+      while (this.waiters.length > 0) {
+        const { changes, waiters } = this
+        this.changes = new Map()
+        this.waiters = []
+        if (changes.size > 0) await store.write(changes)
+        for (const waiter of waiters) waiter()
+      }
+    } catch (cause) {
+      this.ended = true
+      const advice = 'This member has stopped sending; free or mend the disk and start it again.'
+      this.onFailure(
+        new StoreError(`Cannot write to the store: ${(cause as Error).message}. ${advice}`, { cause }),
+      )
+    }
+    this.writing = undefined
+  }
+}
+
+function checksum(key: string, value: Uint8Array): Uint8Array {
+  return sha256(fromString(key), value).subarray(0, CHECKSUM_SIZE)
+}
+
+function unseal(key: string, sealed: Uint8Array): Uint8Array {
+  const value = sealed.subarray(CHECKSUM_SIZE)
+  if (equalBytes(sealed.subarray(0, CHECKSUM_SIZE), checksum(key, value))) return value
+  throw damaged(`the entry ${JSON.stringify(key)} fails its checksum`)
+}
+
+function checkFormat(bytes: Uint8Array, owner: Owner): void {
+  let format: Partial<Owner & { version: number }> | null = null
+  try {
+    format = JSON.parse(toText(bytes))
+  } catch {
+    // Reported below.
+  }
+  if (typeof format?.version !== 'number') throw damaged('its format version cannot be read')
+  if (format.version !== FORMAT_VERSION) {
+    throw new StoreError(
+      `The store has format version ${format.version}, and this release reads version ${FORMAT_VERSION}. Upgrade ocior-mvba.`,
+    )
+  }
+  if (format.committee !== owner.committee || format.peerId !== owner.peerId) {
+    throw new StoreError(
+      `The store belongs to member ${format.peerId} of committee ${format.committee}. Give each member of each committee its own.`,
+    )
+  }
+}

@@ -1,0 +1,180 @@
+/** The libp2p service: checks what the app gives it, and tells the app what happens. */
+import { type AbortOptions, type Logger, type Startable, TypedEventEmitter } from '@libp2p/interface'
+import { raceSignal } from 'race-signal'
+import type { Fault as MemberFault } from '../../protocols/core/router.ts'
+import { type Committee, parseCommittee } from '../committee/committee.ts'
+import { type KeyShare, loadCoinKeys, parseKeyShare } from '../committee/key-share.ts'
+import { InvalidCommitteeError, InvalidValueError, NotRunningError, ValueTooLargeError } from '../errors.ts'
+import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
+import { APP, appInstance, isValidId } from './app-ids.ts'
+import { Session } from './session.ts'
+import type { Tenant } from './tenant.ts'
+import type { Decision, Mvba, MvbaComponents, MvbaEvents, MvbaInit, MvbaStatus } from './types.ts'
+
+/** The agreement service, for the `services` of `createLibp2p`. Throws at once if `init` is wrong. */
+export function mvba(init: MvbaInit): (components: MvbaComponents) => Mvba {
+  const {
+    predicate = () => true,
+    streams = 'tuple',
+    maxOpenInstances = DEFAULT_MAX_OPEN_INSTANCES,
+    store,
+  } = init
+  const committee = parseCommittee(init.committee)
+  const keyShare = parseKeyShare(init.keyShare, committee)
+  if (typeof predicate !== 'function') throw new TypeError('predicate must be a function.')
+  if (streams !== 'tuple' && streams !== 'shared') throw new TypeError("streams must be 'tuple' or 'shared'.")
+  if (!Number.isInteger(maxOpenInstances) || maxOpenInstances < 1) {
+    throw new TypeError('maxOpenInstances must be a whole number of at least 1.')
+  }
+  return (components) =>
+    new MvbaService(components, { committee, keyShare, predicate, streams, maxOpenInstances, store })
+}
+
+type Settings = Required<Omit<MvbaInit, 'store'>> & Pick<MvbaInit, 'store'>
+
+class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startable {
+  readonly [Symbol.toStringTag] = 'ocior-mvba'
+
+  readonly #components: MvbaComponents
+  readonly #settings: Settings
+  readonly #logger: Logger
+  #session: Session | undefined
+  #running = false
+
+  constructor(components: MvbaComponents, settings: Settings) {
+    super()
+    checkIdentity(components, settings.keyShare)
+    this.#components = components
+    this.#settings = settings
+    this.#logger = components.logger.forComponent('ocior:mvba')
+  }
+
+  async start(): Promise<void> {
+    const { committee, keyShare, store, streams, maxOpenInstances } = this.#settings
+    const session: Session = new Session(this.#components, {
+      committee,
+      self: committee.members.findIndex(({ peerId }) => peerId === keyShare.peerId),
+      coinKeys: await loadCoinKeys(committee, keyShare),
+      store,
+      streams,
+      maxOpenInstances,
+      app: this.#tenant(),
+      fault: (fault, id) => this.#reportFault(session, fault, id),
+      failed: (error) => {
+        this.#logger.error('fallen silent - %e', error)
+        this.safeDispatchEvent('failure', { detail: error })
+      },
+    })
+    this.#session = session
+    this.#running = true
+    await session.start()
+  }
+
+  afterStart(): void {
+    this.#session?.network.connect()
+  }
+
+  /** Before the host closes its connections, so that none is dialled again. */
+  async beforeStop(): Promise<void> {
+    if (!this.#running) return
+    this.#running = false
+    await this.#session?.stop()
+  }
+
+  async stop(): Promise<void> {
+    await this.beforeStop()
+  }
+
+  async propose(id: string, value: Uint8Array, { signal }: AbortOptions = {}): Promise<Decision> {
+    const instance = appInstance(id)
+    const own = copyWithin(this.#settings.committee, value)
+    this.#live()
+    signal?.throwIfAborted()
+    const proposing = this.#validate(id, own).then((valid) => {
+      if (!valid) throw new InvalidValueError(`The predicate refuses the value for ${JSON.stringify(id)}.`)
+      this.#live().engine.propose(instance, own)
+    })
+    await raceSignal(proposing, signal)
+    return this.decision(id, { signal })
+  }
+
+  async decision(id: string, { signal }: AbortOptions = {}): Promise<Decision> {
+    const instance = appInstance(id)
+    return { id, value: new Uint8Array(await this.#live().engine.decision(instance, signal)) }
+  }
+
+  status(): MvbaStatus {
+    const { committee, keyShare } = this.#settings
+    const session = this.#session
+    const now = performance.now()
+    return {
+      fingerprint: committee.fingerprint,
+      peerId: keyShare.peerId,
+      protocol: committee.protocol,
+      links: session?.network.status() ?? [],
+      instances: [...(session?.engine.running.values() ?? [])].map(({ id, instance, openedAt }) => ({
+        id: id.slice(1),
+        ...(id[0] !== APP && { log: true }),
+        waitingFor: instance.waitingFor(),
+        seconds: Math.round(now - openedAt) / 1000,
+      })),
+      traffic: structuredClone(session?.network.traffic ?? {}),
+      refusedRequests: session?.engine.recovery.refusals ?? 0,
+      ...(session?.failure && { failure: session.failure.message }),
+    }
+  }
+
+  #live(): Session {
+    if (!this.#running || this.#session === undefined) {
+      throw new NotRunningError('The service is not running. Start its libp2p node first.')
+    }
+    if (this.#session.failure !== undefined) throw this.#session.failure
+    return this.#session
+  }
+
+  async #validate(id: string, value: Uint8Array): Promise<boolean> {
+    try {
+      return Boolean(await this.#settings.predicate(value, id))
+    } catch (error) {
+      this.#logger('the predicate threw in %j - %e', id, error)
+      return false
+    }
+  }
+
+  #tenant(): Tenant {
+    return {
+      letter: APP,
+      owns: isValidId,
+      validate: (id, value) => this.#validate(id, value),
+      opened: (id) => this.safeDispatchEvent('instance', { detail: { id } }),
+      decided: (id, value) => {
+        this.#logger('decided %j, %d bytes', id, value.length)
+        if (this.listenerCount('decision') === 0) return
+        this.safeDispatchEvent('decision', { detail: { id, value: new Uint8Array(value) } })
+      },
+    }
+  }
+
+  #reportFault({ network }: Session, { member, kind, protocol }: MemberFault, instance?: string): void {
+    const peerId = network.peerIds[member]
+    this.#logger('dropped a %s %s frame from %p', kind, protocol, peerId)
+    const id = instance?.[0] === APP && { id: instance.slice(1) }
+    this.safeDispatchEvent('fault', { detail: { peerId, kind, protocol, ...id } })
+  }
+}
+
+function checkIdentity({ peerId }: MvbaComponents, keyShare: KeyShare): void {
+  if (peerId.toString() === keyShare.peerId) return
+  throw new InvalidCommitteeError(
+    `The key share belongs to ${keyShare.peerId}, but this node is ${peerId}. Give the node that member's private key, or its own key share.`,
+  )
+}
+
+/** A copy, so that the caller may use its array again. */
+function copyWithin({ maxValueSize }: Committee, value: Uint8Array): Uint8Array {
+  if (!(value instanceof Uint8Array)) throw new InvalidValueError('A value must be a Uint8Array.')
+  if (value.length <= maxValueSize) return new Uint8Array(value)
+  throw new ValueTooLargeError(
+    `The value has ${value.length} bytes, and the committee allows ${maxValueSize}.`,
+  )
+}

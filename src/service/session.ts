@@ -1,0 +1,96 @@
+/** One run of the service, from start to stop: a ledger, a network and an engine, wired together. */
+import { fromString } from 'uint8arrays/from-string'
+import { sha256 } from '#sha256'
+import { CATALOGUE } from '../../protocols/catalogue.ts'
+import type { CoinKey } from '../../protocols/coin/key.ts'
+import type { Frame } from '../../protocols/core/frame.ts'
+import type { Fault } from '../../protocols/core/router.ts'
+import type { Member } from '../../protocols/core/scope.ts'
+import type { Committee } from '../committee/committee.ts'
+import { NotRunningError } from '../errors.ts'
+import { budgets } from '../limits.ts'
+import { Network, type NetworkComponents } from '../network/network.ts'
+import type { StreamMode } from '../network/outbox.ts'
+import { Engine } from './engine.ts'
+import { Ledger } from './ledger.ts'
+import { RESEND } from './recovery.ts'
+import type { Store } from './store.ts'
+import type { Tenant } from './tenant.ts'
+
+export interface SessionInit {
+  readonly committee: Committee
+  readonly self: number
+  readonly coinKeys: ReadonlyMap<number, CoinKey>
+  readonly store: Store | undefined
+  readonly streams: StreamMode
+  readonly maxOpenInstances: number
+  readonly app: Tenant
+  fault(fault: Fault, id: string | undefined): void
+  failed(error: Error): void
+}
+
+export class Session {
+  readonly ledger: Ledger
+  readonly network: Network
+  readonly engine: Engine
+  failure: Error | undefined
+
+  constructor(
+    components: NetworkComponents,
+    private readonly init: SessionInit,
+  ) {
+    const { committee, self, coinKeys, streams, maxOpenInstances, fault } = init
+    const { protocol, maxValueSize } = committee
+    const fingerprint = fromString(committee.fingerprint, 'hex')
+    const n = committee.members.length
+    const member: Member = { protocol, n, self, fingerprint, maxValueSize, coinKeys, hash: sha256 }
+    const protocols = [...CATALOGUE[protocol].subProtocols, RESEND]
+    const failed = (error: Error): void => this.fail(error)
+    const shared = { budgets: budgets(protocols, maxValueSize) }
+
+    this.ledger = new Ledger(init.store, failed)
+    this.network = new Network(components, {
+      ...shared,
+      committee,
+      self,
+      streams,
+      protocols,
+      frame: (from, frame) => this.receive(from, frame),
+      fault: (reported) => fault(reported, undefined),
+      linkOpened: (peer) => this.engine.linkOpened(peer),
+    })
+    const { ledger, network } = this
+    this.engine = new Engine({ ...shared, member, network, ledger, maxOpenInstances, fault, failed })
+    this.engine.addTenant(init.app)
+  }
+
+  async start(): Promise<void> {
+    const { committee, self } = this.init
+    await this.ledger.open({ committee: committee.fingerprint, peerId: committee.members[self].peerId })
+    await this.engine.restore()
+    await this.network.listen()
+  }
+
+  async stop(): Promise<void> {
+    this.engine.stop(new NotRunningError('The service has stopped.'))
+    await this.network.stop()
+    await this.ledger.close()
+  }
+
+  /** Reading the store can fail, and a throw in a stream's listener would end the process. */
+  private receive(from: number, frame: Frame): void {
+    try {
+      this.engine.receive(from, frame)
+    } catch (error) {
+      this.fail(error as Error)
+    }
+  }
+
+  private fail(error: Error): void {
+    if (this.failure !== undefined) return
+    this.failure = error
+    this.engine.stop(error)
+    this.network.stop().catch(() => {})
+    this.init.failed(error)
+  }
+}

@@ -1,0 +1,11 @@
+/** Where a member keeps its journal and decisions. `ocior-mvba/node` has one on disk. */
+export interface Store {
+  open(): Promise<void>
+  /** Synchronous, since it is asked between two frames. */
+  get(key: string): Uint8Array | undefined
+  /** The entries whose keys start with `prefix`, in the order of the keys. */
+  entries(prefix: string): AsyncIterable<[key: string, value: Uint8Array]>
+  /** Applies all of the changes or none, and resolves once they would survive a power cut. Undefined deletes. */
+  write(changes: ReadonlyMap<string, Uint8Array | undefined>): Promise<void>
+  close(): Promise<void>
+}

@@ -1,0 +1,16 @@
+/**
+ * A user of instances: the app, or the ordered log. Inside the service, on the wire and on disk, an
+ * instance's ID is its tenant's letter and then the tenant's own name for it, so tenants never collide.
+ */
+export interface Tenant {
+  /** One character. */
+  readonly letter: string
+  /** Whether the tenant could have an instance of this name. */
+  owns(name: string): boolean
+  /** The predicate. Never throws or rejects. */
+  validate(name: string, value: Uint8Array): boolean | Promise<boolean>
+  /** This member has begun to take part. Also called for each instance that a restart finds undecided. */
+  opened(name: string): void
+  /** The decision is on disk. `value` is not to be changed. */
+  decided(name: string, value: Uint8Array): void
+}

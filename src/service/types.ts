@@ -1,0 +1,102 @@
+/** The service as its users see it. */
+import type { AbortOptions, ComponentLogger, Metrics, PeerId, TypedEventTarget } from '@libp2p/interface'
+import type { Protocol } from '../../protocols/core/group.ts'
+import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
+import type { Committee } from '../committee/committee.ts'
+import type { KeyShare } from '../committee/key-share.ts'
+import type { LinkStatus, NetworkComponents, Traffic } from '../network/network.ts'
+import type { Store } from './store.ts'
+
+/**
+ * Says whether `value` may be decided in the instance `id`. It must be deterministic and the same at
+ * every member, and must not change `value`. A throw counts as false.
+ */
+export type Predicate = (value: Uint8Array, id: string) => boolean | Promise<boolean>
+
+export interface MvbaInit {
+  committee: Committee
+  /** This member's. */
+  keyShare: KeyShare
+  /** Without one, every value is valid. */
+  predicate?: Predicate
+  /**
+   * Without one, decisions stay in memory, and a member that restarts counts as faulty in the
+   * instances that it had open. The service opens and closes it.
+   */
+  store?: Store
+  /**
+   * `tuple`, the default, opens a stream per peer, sub-protocol and tuple (ID, p, θ). `shared` keeps one
+   * per peer and sub-protocol, which costs less. Members with either setting work together.
+   */
+  streams?: 'tuple' | 'shared'
+  /** How many instances may be open before a proposal for another is refused. 1,024 by default. */
+  maxOpenInstances?: number
+}
+
+/** What the service takes from its libp2p node. */
+export interface MvbaComponents extends NetworkComponents {
+  logger: ComponentLogger
+  metrics?: Metrics
+}
+
+export interface Decision {
+  readonly id: string
+  readonly value: Uint8Array
+}
+
+/** A member sent something that no honest member would. It was dropped. */
+export interface Fault {
+  readonly peerId: PeerId
+  readonly kind: FaultKind
+  /** The name of the sub-protocol, such as `abba`. */
+  readonly protocol: string
+  /** The instance, if the frame got as far as one of the app's. */
+  readonly id?: string
+}
+
+export interface MvbaEvents {
+  /** This member has decided. */
+  decision: CustomEvent<Decision>
+  /** This member has begun to take part in an instance. If it has not proposed yet, now is the time. */
+  instance: CustomEvent<{ readonly id: string }>
+  fault: CustomEvent<Fault>
+  /** The store has failed. The member has fallen silent, and stays so until it is restarted. */
+  failure: CustomEvent<Error>
+}
+
+export interface InstanceStatus {
+  readonly id: string
+  /** Set if the instance is one of the ordered log's, whose IDs are apart from the app's. */
+  readonly log?: true
+  /** For people, such as "1 of 3 proposals". The wording may change. */
+  readonly waitingFor: string
+  readonly seconds: number
+}
+
+export interface MvbaStatus {
+  readonly fingerprint: string
+  readonly peerId: string
+  readonly protocol: Protocol
+  readonly links: readonly LinkStatus[]
+  /** Those that are open. */
+  readonly instances: readonly InstanceStatus[]
+  /** Since the start, by the name of the sub-protocol. */
+  readonly traffic: Readonly<Record<string, Readonly<Traffic>>>
+  /** Peers' requests for resends and decisions that were refused for coming too fast. */
+  readonly refusedRequests: number
+  /** Why the member has fallen silent, if it has. */
+  readonly failure?: string
+}
+
+export interface Mvba extends TypedEventTarget<MvbaEvents> {
+  /**
+   * Proposes `value` in the instance `id`, and resolves with the decision, which may be another
+   * member's value. `id` is text of 1 to 256 UTF-8 bytes. An invalid or oversized value is rejected at
+   * once. Only the first proposal for an ID counts; a later one waits for the same decision. Aborting
+   * stops the wait, not this member's part.
+   */
+  propose(id: string, value: Uint8Array, options?: AbortOptions): Promise<Decision>
+  /** Waits for the decision without proposing. If the others have it already, it is fetched. */
+  decision(id: string, options?: AbortOptions): Promise<Decision>
+  status(): MvbaStatus
+}
