@@ -1,9 +1,10 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { examples } from './options.ts'
+import { addSimulate } from './simulate.ts'
 
 /** Each adds one command. They import what they run only when run, so that every command starts fast. */
-const COMMANDS: ((program: Command) => void)[] = []
+const COMMANDS: ((program: Command) => void)[] = [addSimulate]
 
 export function createProgram(): Command {
   const { version } = createRequire(import.meta.url)('ocior-mvba/package.json') as { version: string }

@@ -1,0 +1,100 @@
+/** `ocior simulate`: seeded runs of the real state machines against faulty members. */
+import { writeFile } from 'node:fs/promises'
+import { type Command, Option } from 'commander'
+import {
+  ADVERSARIES,
+  COINS,
+  MAX_SEED,
+  MAX_SIZE,
+  PLACEMENTS,
+  resolveSettings,
+  SCHEDULES,
+  type Settings,
+  type SimulateOptions,
+} from '../simulator/settings.ts'
+import { examples, jsonOption, nodesOption, protocolOption, UsageError, wholeNumber } from './options.ts'
+
+interface Flags extends SimulateOptions {
+  timeline?: string
+  json?: boolean
+}
+
+export function addSimulate(program: Command): void {
+  const choice = (flags: string, description: string, names: readonly string[]): Option =>
+    new Option(flags, description).choices(names)
+  program
+    .command('simulate')
+    .description('run the protocol on a seeded network, against faulty members')
+    .addOption(nodesOption().default(4))
+    .addOption(protocolOption())
+    .option('--size <bytes>', 'bytes in each proposal', wholeNumber(0, MAX_SIZE), 250)
+    .option('--faulty <k>', 'faulty members (default: t with --adversary, else 0)', wholeNumber(0))
+    .addOption(choice('--adversary <name>', 'what they do, silent unless named', ADVERSARIES))
+    .addOption(choice('--placement <where>', 'where they sit', PLACEMENTS).default('anywhere'))
+    .addOption(choice('--schedule <name>', 'when messages arrive', SCHEDULES).default('random'))
+    .addOption(choice('--coin <kind>', 'a stand-in, or the threshold coin itself', COINS).default('fast'))
+    .option('--no-halting', "nobody halts or fetches: all must decide by the protocol's own rules")
+    .option('--same-value', 'all members propose the same bytes')
+    .option(
+      '--restart-at <k>',
+      'restart an honest member at its k-th write or send',
+      wholeNumber(1, MAX_SEED),
+    )
+    .option(
+      '--seed <n>',
+      "the first run's seed; each further run takes the next",
+      wholeNumber(0, MAX_SEED),
+      1,
+    )
+    .option('--runs <n>', 'how many runs', wholeNumber(1, MAX_SEED), 1)
+    .option('--timeline <file>', 'draw the run as SVG')
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples(
+        'ocior simulate --nodes 16 --schedule lockstep --size 100000',
+        'ocior simulate --nodes 7 --adversary twins --schedule partition --runs 100',
+        'ocior simulate --nodes 7 --adversary corrupt-leader --timeline run.svg',
+      ),
+    )
+    .action(simulate)
+}
+
+async function simulate({ timeline, json, ...options }: Flags): Promise<void> {
+  const settings = settingsOf(options)
+  if (timeline !== undefined && settings.runs > 1) {
+    throw new UsageError('--timeline draws one run. Leave out --runs, and choose the run with --seed.')
+  }
+  const { runAll } = await import('../simulator/simulate.ts')
+  const { Report } = await import('../simulator/report.ts')
+  const { drawTimeline } = await import('../simulator/timeline.ts')
+
+  const report = new Report(settings)
+  let drawing = ''
+  const result = await runAll(settings, (run) => {
+    report.add(run)
+    if (timeline !== undefined) drawing = drawTimeline(run)
+  })
+  console.log(json ? JSON.stringify(result) : report.describe(result))
+  if (timeline !== undefined) {
+    await writeFile(timeline, drawing).catch(({ code }: NodeJS.ErrnoException) => {
+      throw new UsageError(
+        `Cannot write ${timeline} (${code}). Name a file in a folder that you can write to.`,
+      )
+    })
+  }
+  const [first] = result.violations
+  if (first !== undefined) {
+    throw new Error(
+      `${result.violations.length} of ${result.runs} runs failed. Replay the first: ${first.replay}`,
+    )
+  }
+}
+
+function settingsOf(options: SimulateOptions): Settings {
+  try {
+    return resolveSettings(options)
+  } catch (error) {
+    throw error instanceof RangeError ? new UsageError(error.message) : error
+  }
+}

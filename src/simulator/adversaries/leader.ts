@@ -1,0 +1,53 @@
+import type { Group } from '../../../protocols/core/group.ts'
+import { halves, isLeaf } from '../../../protocols/core/group.ts'
+import { permutation } from '../../../protocols/election/permutation.ts'
+import { favourite } from '../../../protocols/recursive/recursive.ts'
+import { CoinWatch } from '../coin-watch.ts'
+import type { Adversary, Plan } from '../opponent.ts'
+import { selective, silent } from './omissions.ts'
+import { corruptSymbols } from './symbols.ts'
+import { flip } from './votes.ts'
+
+/**
+ * Keeps some of its corruptions back until it knows who leads, and spends them on the first leaders.
+ * What those have in flight is taken back, and from then on they are silent or lie.
+ *
+ * In `hash` and `relaxed` it learns the order from the election's shares, before any honest member if
+ * it holds shares of its own. In `recursive` the order is public, and it strikes once a leader has spoken.
+ */
+export const corruptLeader: Plan<Adversary> = (stage, wire) => {
+  const { random, committee, settings, id } = stage
+  const { hash } = stage.members[0]
+  let reserve = random.chance() ? settings.faulty : 1 + random.below(settings.faulty)
+  for (const member of [...stage.faulty].slice(0, reserve)) stage.setFaulty(member, false)
+  const { tamper = () => undefined } = random.pick([silent, selective, flip, corruptSymbols])(stage, wire)
+  const watch = new CoinWatch(stage)
+
+  function leadersOf(group: Group): number[] {
+    const place = favourite(hash, id, group)
+    if (isLeaf(group)) return [group.first + place]
+    const [left, right] = halves(group)
+    return (place < left.n ? [left, right] : [right, left]).flatMap(leadersOf)
+  }
+
+  const targets = (order: number[]): number[] =>
+    order.filter((member) => !stage.faulty.has(member)).slice(0, reserve)
+  const known = settings.protocol === 'recursive' ? targets(leadersOf(committee)) : []
+  let struck = false
+
+  function strike(member: number): void {
+    reserve--
+    struck = true
+    wire.corrupt(member)
+  }
+
+  return {
+    // Until then it plays by the rules, to give nothing away and to hurry the election.
+    tamper: (packet, to, copy) => (struck ? tamper(packet, to, copy) : packet.frame.message),
+    overhear(packet) {
+      if (known.includes(packet.from) && random.chance(0.3)) strike(packet.from)
+      const learnt = watch.hear(packet)
+      if (learnt?.round === 0) targets(permutation(hash, learnt.coin, committee.n)).forEach(strike)
+    },
+  }
+}

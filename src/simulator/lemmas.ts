@@ -1,0 +1,100 @@
+/**
+ * The steps of the safety proofs, checked on what honest members send.
+ *
+ * Most have one form: behind an honest X stand so many honest Y. A quorum of n − t holds n − 2t honest
+ * members, and one of 2t + 1 holds t + 1. A threshold that is off by one breaks such a step in many
+ * runs, where it breaks agreement itself in very few.
+ */
+import { ABBA } from '../../protocols/abba/abba.ts'
+import type { AbbaMessage } from '../../protocols/abba/messages.pb.ts'
+import { ABBBA } from '../../protocols/abbba/abbba.ts'
+import { COIN } from '../../protocols/coin/coin.ts'
+import { fromBitmap } from '../../protocols/core/bitmap.ts'
+import type { Group } from '../../protocols/core/group.ts'
+import { Tally } from '../../protocols/core/tally.ts'
+import { ELECTION } from '../../protocols/election/election.ts'
+import { HASH_DISPERSAL } from '../../protocols/hash/dispersal.ts'
+import { RBA } from '../../protocols/rba/rba.ts'
+import { RECURSIVE } from '../../protocols/recursive/half.ts'
+import { RELAXED_DISPERSAL } from '../../protocols/relaxed/dispersal.ts'
+import { UA } from '../../protocols/ua/ua.ts'
+import { entry } from './collections.ts'
+import { type Packet, read } from './opponent.ts'
+import type { Stage } from './stage.ts'
+
+/** A message says `claim`, which takes `least` honest senders of `premise`, and none of `opposite`. */
+type Claim = [claim: string, premise?: string, least?: number, opposite?: string]
+
+export class Lemmas {
+  /** By tuple, the honest senders of each claim. */
+  private readonly tuples = new Map<number, Map<string, Tally>>()
+
+  constructor(private readonly stage: Stage) {}
+
+  /** Takes an honest message, and returns what is wrong with it, if anything. */
+  hear(packet: Packet, to: number): string | undefined {
+    const { from, frame } = packet
+    const group = this.stage.group(frame.p)
+    const said = entry(this.tuples, frame.p * 256 + frame.theta, () => new Map<string, Tally>())
+    const count = (claim: string): number => said.get(claim)?.size ?? 0
+    for (const [claim, premise, least = 0, opposite] of this.claims(packet, to, group)) {
+      entry(said, claim, () => new Tally()).add(from)
+      let flaw: string | undefined
+      if (opposite !== undefined && count(opposite) > 0) flaw = `against an honest ${opposite}`
+      else if (premise !== undefined && count(premise) < least) {
+        flaw = `on ${count(premise)} honest ${premise}, where there must be ${least}`
+      }
+      if (flaw !== undefined && this.stage.isSound(group)) {
+        return `member ${from} sent ${claim} in ${frame.protocol.name} of S_${frame.p} ${flaw}`
+      }
+    }
+  }
+
+  private claims({ from, frame }: Packet, to: number, group: Group): Claim[] {
+    const { n, t } = group
+    const quorum = n - 2 * t
+    const abba = read(frame, ABBA)
+    if (abba) return this.agreementClaims(abba, group)
+
+    const dispersal = read(frame, HASH_DISPERSAL)
+    if (dispersal) {
+      const { vote, lock, ready, finish } = dispersal
+      const named = (bitmap: Uint8Array): number[] => fromBitmap(bitmap, n) ?? []
+      if (vote) return named(vote.proposers).map((j) => [`VOTE(${j})`])
+      if (lock) return named(lock).map((j) => [`LOCK(${j})`, `VOTE(${j})`, quorum])
+      if (ready) return named(ready).map((j) => [`READY(${j})`, `LOCK(${j})`, quorum])
+      return finish ? [[`receipt(${to})`, `READY(${to})`, quorum]] : []
+    }
+    if (read(frame, RELAXED_DISPERSAL)?.vote) return [[`receipt(${to})`]]
+
+    // A member's receipt for its own dispersal is never on the wire.
+    if (read(frame, ELECTION)?.election) return [['ELECTION', `receipt(${from})`, quorum - 1]]
+    if (read(frame, ELECTION)?.confirm) return [['CONFIRM', 'ELECTION', quorum]]
+    const round = read(frame, COIN)?.round
+    if (round === 0) return [['a share', 'CONFIRM', t + 1]]
+    if (round !== undefined) return [['a share', `AUX(${round})`, quorum]]
+
+    const { si1, si2 } = read(frame, UA) ?? {}
+    const e = this.stage.settings.protocol === 'relaxed' ? 2 * t : t
+    if (si1 !== undefined) return [[`SI1(${+si1})`]]
+    if (si2 !== undefined) return [si2 ? ['SI2(1)', 'SI1(1)', n - e - t] : ['SI2(0)']]
+    const ready = read(frame, RBA)?.ready
+    if (ready !== undefined) return [[`READY(${+ready})`, `SI2(${+ready})`, quorum, `READY(${+!ready})`]]
+    if (read(frame, RECURSIVE)) return [['FINISH', 'READY(1)', quorum]]
+    const biased = read(frame, ABBBA)
+    return biased ? [[biased.a1 || biased.a2 ? 'a1 = 1 or a2 = 1' : 'a2 = 0']] : []
+  }
+
+  private agreementClaims({ round, bval, aux, term }: AbbaMessage, { n, t }: Group): Claim[] {
+    const quorum = n - 2 * t
+    if (term !== undefined) return [[`TERM(${+term})`, `AUX(any, ${+term})`, quorum, `TERM(${+!term})`]]
+    if (aux !== undefined) {
+      return [[`AUX(${round})`, `BVAL(${round}, ${+aux})`, t + 1], [`AUX(any, ${+aux})`]]
+    }
+    if (bval === undefined) return [[`CONF(${round})`, `AUX(${round})`, quorum]]
+    const claim = `BVAL(${round}, ${+bval})`
+    if (round > 0) return [[claim, `AUX(${round - 1})`, quorum]]
+    if (this.stage.settings.protocol === 'relaxed') return [[claim, `SI2(${+bval})`, bval ? t + 1 : 1]]
+    return [bval ? [claim, 'a1 = 1 or a2 = 1', 1] : [claim, 'a2 = 0', quorum]]
+  }
+}
