@@ -22,6 +22,13 @@ import { type Bits, BOTH, only, Round } from './round.ts'
 
 export const ABBA = subProtocol<AbbaMessage>('abba', AbbaMessage)
 
+/**
+ * In a set with too many faults, the faulty members could lead an honest one through rounds without
+ * end, and use up the message numbers that it needs in the other sets. Any other set gets this far
+ * with a chance below 2^-100.
+ */
+export const MAX_ROUNDS = 128
+
 const BITS = [true, false]
 const FIXED_COINS = [true, false]
 
@@ -68,6 +75,7 @@ export class Abba {
 
   /** Steps 2 to 4. Returns whether the round is over. */
   private playRound(estimate: boolean): boolean {
+    if (this.round === MAX_ROUNDS) return false
     const round = this.roundAt(this.round)
     // A member that has decided plays on only for those that have not.
     if (this.output !== undefined && round.bval[0].size + round.bval[1].size === 0) return false
