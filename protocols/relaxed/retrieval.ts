@@ -5,6 +5,9 @@
  * a complete honest dispersal, at least n − 3t are right and at most t wrong. With n > 5t the right
  * ones lead by t + 1 = k, which is what decoding needs, provided that "none" is an erasure and not
  * an error. For any other leader, members may get different results.
+ *
+ * A value must also fit 2t + 1 shares, as that of a complete dispersal does. t + 1 of them are honest,
+ * so an honest leader yields its own value or ⊥, however few members hold its shares.
  */
 import { Code, type Value } from '../coding/reed-solomon.ts'
 import type { Channel } from '../core/router.ts'
@@ -33,10 +36,13 @@ export class RelaxedRetrieval {
 
   /** The first call starts the retrieval, and only its `share` counts. */
   advance(share: Uint8Array | undefined): void {
-    const { n, t, self } = this.scope
+    const { n, t, self, context } = this.scope
     if (!this.answered.has(self)) this.channel.broadcast({ share })
     if (this.output !== undefined || this.answered.size < n - t) return
-    this.output = this.code.correct(this.shares, Math.ceil((this.shares.size + t + 1) / 2)) ?? null
+    const quorum = Math.max(Math.ceil((this.shares.size + t + 1) / 2), 2 * t + 1)
+    const value = this.code.correct(this.shares, quorum)
+    // Shares within the limit can hold up to t bytes too many, and the others would refuse its symbols.
+    this.output = value && value.length <= context.member.maxValueSize ? value : null
   }
 
   private receive(from: number, { share }: Plain<RetrievalMessage>): Refusal | undefined {
