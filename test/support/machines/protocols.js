@@ -1,0 +1,12 @@
+/** All that the scenarios of the repairs use, in one module, so that paper.js can patch a copy of it. */
+export { ABBA } from '../../../protocols/abba/abba.ts'
+export { ABBBA, Abbba } from '../../../protocols/abbba/abbba.ts'
+export { CATALOGUE } from '../../../protocols/catalogue.ts'
+export { permutation } from '../../../protocols/election/permutation.ts'
+export { HASH_DISPERSAL } from '../../../protocols/hash/dispersal.ts'
+export { HASH_RETRIEVAL } from '../../../protocols/hash/retrieval.ts'
+export { Instance } from '../../../protocols/instance.ts'
+export { RBA, Rba } from '../../../protocols/rba/rba.ts'
+export { RELAXED_DISPERSAL } from '../../../protocols/relaxed/dispersal.ts'
+export { RELAXED_RETRIEVAL } from '../../../protocols/relaxed/retrieval.ts'
+export { SHMDM } from '../../../protocols/shmdm/shmdm.ts'
