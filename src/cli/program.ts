@@ -1,10 +1,22 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { addGet } from './get.ts'
 import { examples } from './options.ts'
+import { addPropose } from './propose.ts'
+import { addRun } from './run.ts'
 import { addSimulate } from './simulate.ts'
+import { addStatus } from './status.ts'
+import { addTestnet } from './testnet.ts'
 
 /** Each adds one command. They import what they run only when run, so that every command starts fast. */
-const COMMANDS: ((program: Command) => void)[] = [addSimulate]
+const COMMANDS: ((program: Command) => void)[] = [
+  addSimulate,
+  addTestnet,
+  addRun,
+  addPropose,
+  addGet,
+  addStatus,
+]
 
 export function createProgram(): Command {
   const { version } = createRequire(import.meta.url)('ocior-mvba/package.json') as { version: string }

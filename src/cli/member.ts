@@ -1,0 +1,59 @@
+/** What the commands that talk to a running member share. */
+import { Option } from 'commander'
+import type { Client } from '../node/api/client.ts'
+import { whyNoMember } from '../node/files.ts'
+import { quoted } from '../node/plain-text.ts'
+import { appInstance } from '../service/app-ids.ts'
+import type { MvbaStatus } from '../service/types.ts'
+import { UsageError } from './options.ts'
+
+const PROGRESS_MS = 3000
+
+export function dirOption(description = "the member's folder"): Option {
+  return new Option('--dir <folder>', description).makeOptionMandatory()
+}
+
+export async function checkMemberFolder(dir: string): Promise<void> {
+  const problem = await whyNoMember(dir)
+  if (problem !== undefined) throw new UsageError(problem)
+}
+
+export async function connect(dir: string): Promise<Client> {
+  await checkMemberFolder(dir)
+  const { Client } = await import('../node/api/client.ts')
+  return new Client(dir)
+}
+
+export function checkId(id: string): string {
+  try {
+    appInstance(id)
+    return id
+  } catch (error) {
+    throw new UsageError((error as Error).message)
+  }
+}
+
+/** While a decision takes long, says on standard error what the instance waits for, each time that changes. */
+export async function whileWaiting<T>(client: Client, id: string, decision: Promise<T>): Promise<T> {
+  let waiting = true
+  let last: string | undefined
+  const look = async (): Promise<void> => {
+    const status = await client.json<MvbaStatus>('/v1/status').catch(() => undefined)
+    if (!waiting) return
+    timer.refresh()
+    if (status === undefined) return
+    const open = status.instances.find((instance) => instance.id === id && !instance.log)
+    const missing = status.links.filter(({ state }) => state !== 'connected').length
+    const links = missing > 0 ? `; ${missing} of ${status.links.length} links are down` : ''
+    const line = `${quoted(id)} is waiting: ${open?.waitingFor ?? 'no proposals yet'}${links}`
+    if (line !== last) console.error(line)
+    last = line
+  }
+  const timer = setTimeout(look, PROGRESS_MS)
+  try {
+    return await decision
+  } finally {
+    waiting = false
+    clearTimeout(timer)
+  }
+}

@@ -1,0 +1,84 @@
+import { existsSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import type { Command } from 'commander'
+import { testnetMembers } from '../node/files.ts'
+import { postStarting } from '../node/presence.ts'
+import type { MvbaInit, Predicate } from '../service/types.ts'
+import { checkMemberFolder, dirOption } from './member.ts'
+import { examples, streamsOption, UsageError } from './options.ts'
+
+interface RunOptions extends Pick<MvbaInit, 'streams'> {
+  dir: string
+  predicate?: string
+}
+
+/** How long a predicate's timers or sockets may keep the process alive once the member has stopped. */
+const LINGER_MS = 500
+
+export function addRun(program: Command): void {
+  program
+    .command('run')
+    .description('run a member, or all the members of a testnet, until SIGINT or SIGTERM')
+    .addOption(dirOption("a member's or a testnet's folder"))
+    .option('--predicate <module>', 'a JavaScript file whose default export is (value, id) => boolean')
+    .addOption(streamsOption())
+    .addHelpText('after', examples('ocior run --dir net', 'ocior run --dir net/node0 --predicate valid.mjs'))
+    .action(run)
+}
+
+function say(line: string): void {
+  console.error(`${new Date().toISOString()} ${line}`)
+}
+
+async function run(options: RunOptions): Promise<void> {
+  const { dir, predicate, streams } = options
+  const stopRequested = new Promise<undefined>((resolve) => {
+    // `disconnect` comes when the process that runs a whole testnet has gone.
+    for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) process.on(event, () => resolve(undefined))
+    if (process.connected === false) resolve(undefined)
+  })
+  process.channel?.unref()
+  // A log that cannot be written is no reason to leave the committee.
+  process.stderr.on('error', () => {})
+  if (predicate !== undefined && !existsSync(predicate)) {
+    throw new UsageError(`Cannot load the predicate ${predicate}: there is no such file. Check the path.`)
+  }
+  try {
+    const names = await testnetMembers(dir)
+    if (names.length === 0) return await runMember(options, stopRequested)
+    const { superviseTestnet } = await import('../node/supervisor.ts')
+    const flags = Object.entries({ predicate, streams }).flatMap(([name, value]) =>
+      value ? `--${name}=${value}` : [],
+    )
+    await superviseTestnet(dir, { names, flags, stopRequested, say })
+  } finally {
+    setTimeout(() => process.exit(), LINGER_MS).unref()
+  }
+}
+
+async function runMember(options: RunOptions, stopRequested: Promise<undefined>): Promise<void> {
+  await checkMemberFolder(options.dir)
+  const withdraw = await postStarting(options.dir)
+  const member = await start(options).finally(withdraw)
+  if (process.connected) process.send?.('ready', () => {})
+  const failure = await Promise.race([stopRequested, member.failure])
+  await member.stop()
+  if (failure !== undefined) throw failure
+  say('stopped')
+}
+
+async function start({ dir, predicate: file, streams }: RunOptions) {
+  const predicate = file === undefined ? undefined : await loadPredicate(file)
+  const { startMember } = await import('../node/member.ts')
+  return startMember(dir, { predicate, streams, say })
+}
+
+async function loadPredicate(file: string): Promise<Predicate> {
+  const module = await import(pathToFileURL(resolve(file)).href).catch((error) => {
+    throw new UsageError(`Cannot load the predicate ${file}: ${String(error).split('\n')[0]}`)
+  })
+  const predicate = [module.default, module.predicate].find((exported) => typeof exported === 'function')
+  if (predicate !== undefined) return predicate
+  throw new UsageError(`${file} exports no predicate. Write: export default (value, id) => true`)
+}

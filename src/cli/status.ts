@@ -1,0 +1,54 @@
+import type { Command } from 'commander'
+import { committeeGroup } from '../../protocols/core/group.ts'
+import type { LinkStatus } from '../network/network.ts'
+import { oneLine, quoted } from '../node/plain-text.ts'
+import type { InstanceStatus, MvbaStatus } from '../service/types.ts'
+import { connect, dirOption } from './member.ts'
+import { examples, jsonOption } from './options.ts'
+
+export function addStatus(program: Command): void {
+  program
+    .command('status')
+    .description("show a running member's fingerprint, its links, and what each open instance waits for")
+    .addOption(dirOption())
+    .addOption(jsonOption())
+    .addHelpText('after', examples('ocior status --dir net/node0'))
+    .action(async ({ dir, json }: { dir: string; json?: true }) => {
+      const status = await (await connect(dir)).json<MvbaStatus>('/v1/status')
+      console.log(json ? JSON.stringify(status) : describeStatus(status))
+    })
+}
+
+export function describeStatus({
+  peerId,
+  fingerprint,
+  protocol,
+  links,
+  instances,
+  failure,
+}: MvbaStatus): string {
+  const { n, t } = committeeGroup(protocol, links.length + 1)
+  const connected = links.filter(({ state }) => state === 'connected').length
+  const shortfall = connected + 1 < n - t ? `; deciding takes ${n - t - 1}` : ''
+  const lines = [
+    `member       ${peerId}`,
+    `fingerprint  ${fingerprint}`,
+    `committee    ${n} running ${protocol}, of which ${t} may be faulty`,
+    ...(failure === undefined ? [] : [`failure      ${failure}`]),
+    `links        ${connected} of ${links.length} connected${shortfall}`,
+    ...links.map((link) => `  ${link.peerId}  ${describeLink(link)}`),
+    `instances    ${instances.length} open`,
+    ...instances.map((instance) => `  ${describeInstance(instance)}`),
+  ]
+  return lines.map(oneLine).join('\n')
+}
+
+function describeLink({ peerId, state, address, error, fingerprint }: LinkStatus): string {
+  if (state === 'connected') return `connected  ${address?.replace(`/p2p/${peerId}`, '')}`
+  if (state === 'missing') return `missing    ${error}`
+  return `foreign    it has another fingerprint, ${fingerprint}`
+}
+
+function describeInstance({ id, log, seconds, waitingFor }: InstanceStatus): string {
+  return `${log ? 'log ' : ''}${quoted(id)}  waiting for ${Math.round(seconds)} s: ${waitingFor}`
+}

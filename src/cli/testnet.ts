@@ -1,0 +1,122 @@
+import { isIP } from 'node:net'
+import { domainToASCII } from 'node:url'
+import { type Command, InvalidArgumentError } from 'commander'
+import { committeeGroup, type Protocol } from '../../protocols/core/group.ts'
+import type { TestnetMember } from '../node/testnet.ts'
+import { dirOption } from './member.ts'
+import { examples, jsonOption, nodesOption, protocolOption, UsageError, wholeNumber } from './options.ts'
+
+const LOOPBACK = '127.0.0.1'
+const LAST_PORT = 65535
+
+interface TestnetOptions {
+  dir: string
+  nodes: number
+  protocol: Protocol
+  hosts?: string[]
+  basePort: number
+  maxValueSize?: number
+  json?: true
+}
+
+export function addTestnet(program: Command): void {
+  program
+    .command('testnet')
+    .description('deal a committee, and write a folder for each member: node0, node1, …')
+    .addOption(dirOption('a new or empty folder'))
+    .addOption(nodesOption().makeOptionMandatory())
+    .addOption(protocolOption())
+    .option(
+      '--hosts <list>',
+      "the members' IP addresses or DNS names, used in a cycle (default: loopback)",
+      parseHosts,
+    )
+    .option(
+      '--base-port <port>',
+      'the first of 2N ports: N for members, then N for APIs',
+      wholeNumber(1, LAST_PORT),
+      7400,
+    )
+    .option('--max-value-size <bytes>', 'the largest value (default: 4 MiB)', wholeNumber(1, 64 * 2 ** 20))
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples(
+        'ocior testnet --dir net --nodes 4',
+        'ocior testnet --dir net --nodes 4 --hosts a.example.org,b.example.org,192.0.2.3,2001:db8::4',
+      ),
+    )
+    .action(testnet)
+}
+
+async function testnet({ dir, json, hosts = [LOOPBACK], ...init }: TestnetOptions): Promise<void> {
+  const { nodes, protocol, basePort } = init
+  if (basePort + 2 * nodes - 1 > LAST_PORT) {
+    throw new UsageError(
+      `${nodes} members need ${2 * nodes} ports. Give a --base-port of at most ${LAST_PORT + 1 - 2 * nodes}.`,
+    )
+  }
+  if (hosts.length > nodes) {
+    throw new UsageError(
+      `--hosts names ${hosts.length} hosts for ${nodes} members. Give fewer, or raise --nodes.`,
+    )
+  }
+  const { isLoopback, writeTestnet } = await import('../node/testnet.ts')
+  const { committee, members } = await writeTestnet(dir, { ...init, hosts })
+  const { fingerprint } = committee
+  if (json) return console.log(JSON.stringify({ fingerprint, protocol, members }))
+
+  const { t } = committeeGroup(protocol, nodes)
+  console.log(
+    `A committee of ${nodes} running ${protocol}, of which ${t} may be faulty.\nFingerprint ${fingerprint}\n`,
+  )
+  for (const { dir, peerId, host, port, apiPort } of members) {
+    console.log(`  ${dir}  ${peerId}  ${host} port ${port}, API port ${apiPort}`)
+  }
+  console.log(hosts.every(isLoopback) ? localSteps(dir, members) : remoteSteps(members))
+}
+
+/** As one word for a shell. */
+function word(text: string): string {
+  return /^[\w./:\\-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
+}
+
+function localSteps(dir: string, members: TestnetMember[]): string {
+  const each = `for member in ${word(dir)}/node*; do echo "from $member" | ocior propose --dir "$member" first - & done; wait`
+  return `
+Run them all:
+  ocior run --dir ${word(dir)}
+Then, in another terminal:
+  ${each}
+  ocior status --dir ${word(members[0].dir)}`
+}
+
+function remoteSteps([{ dir, host }]: TestnetMember[]): string {
+  return `
+Move each folder to its host, let the others reach its port, and run it there. For the first:
+  scp -rp ${word(dir)} ${word(`${host.includes(':') ? `[${host}]` : host}:`)}
+  ssh ${host} ocior run --dir node0
+Then delete the folders here: together they hold every secret of the committee.`
+}
+
+function parseHosts(list: string): string[] {
+  const entries = list.split(/[\s,]+/).filter((entry) => entry !== '')
+  if (entries.length === 0) throw new InvalidArgumentError('Name at least one host.')
+  return entries.map(parseHost)
+}
+
+function parseHost(entry: string): string {
+  const bare = entry.replace(/^\[(.*)\]$/, '$1')
+  if (isIP(bare) !== 0 && !bare.includes('%')) {
+    const address = isIP(bare) === 6 ? new URL(`http://[${bare}]`).hostname.slice(1, -1) : bare
+    if (address !== '0.0.0.0' && address !== '::') return address
+    throw new InvalidArgumentError(`Nobody can dial ${entry}. Give the address that the other members reach.`)
+  }
+  const name = /[/:?#@\\]/.test(entry) ? '' : domainToASCII(entry)
+  if (name === 'localhost') return LOOPBACK
+  // A name of digits alone is a mistyped IPv4 address.
+  if (/^(\w[\w-]{0,62}(\.|$))+$/.test(name) && isIP(name) === 0) return name
+  throw new InvalidArgumentError(
+    `${entry} is no IP address or DNS name. Give hosts alone; --base-port sets the ports.`,
+  )
+}

@@ -1,0 +1,67 @@
+/** Proposing and reading decisions. The ID is in the query, since clients rewrite `.` and `..` in a path. */
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Mvba } from '../../service/types.ts'
+import { badRequest, bodyBytes, HttpError, hangUp, query, type Routes, sendBytes } from './requests.ts'
+
+const LONGEST_WAIT_S = 86_400
+
+/** Without `wait`: how long the others get to say that they have decided, and to hand over the value. */
+const ASKING_MS = 1500
+const FETCHING_MS = 30_000
+/** Links that are missing this soon after the start may still be on their way. */
+const LINKING_MS = 6000
+const POLL_MS = 100
+
+export const instanceRoutes: Routes = (server, { service }) => {
+  const startedAt = performance.now()
+
+  server.post('/v1/propose', async (request, reply) => {
+    const id = required(query(request, 'id').id)
+    const { value } = await service.propose(id, bodyBytes(request), { signal: hangUp(reply) })
+    return sendBytes(reply, value)
+  })
+
+  server.get('/v1/decision', async (request, reply) => {
+    const { id: given, wait } = query(request, 'id', 'wait')
+    const id = required(given)
+    const signal = hangUp(reply)
+    const patience = wait === undefined ? askAround(service, id, startedAt, signal) : waitFor(wait, signal)
+    const decision = await Promise.race([service.decision(id, { signal }), patience])
+    if (decision !== undefined) return sendBytes(reply, decision.value)
+    const waiting = waitingFor(service, id)
+    const detail = waiting === undefined ? '' : ` (waiting: ${waiting})`
+    throw new HttpError(404, 'UndecidedError', `There is no decision for ${JSON.stringify(id)} yet${detail}.`)
+  })
+}
+
+function required(id: string | undefined): string {
+  if (id === undefined) throw badRequest('The parameter id is missing. Name the instance, as in ?id=block-7.')
+  return id
+}
+
+function waitingFor(service: Mvba, id: string): string | undefined {
+  return service.status().instances.find((open) => open.id === id && !open.log)?.waitingFor
+}
+
+function waitFor(wait: string, signal: AbortSignal): Promise<undefined> {
+  if (wait === 'forever') return new Promise(() => {})
+  if (/^\d+(\.\d+)?$/.test(wait) && Number(wait) <= LONGEST_WAIT_S) {
+    return sleep(1000 * Number(wait), undefined, { signal })
+  }
+  throw badRequest(`The parameter wait must be 0 to ${LONGEST_WAIT_S} seconds, or forever.`)
+}
+
+/** Resolves once a decision that the others have would have been fetched. */
+async function askAround(
+  service: Mvba,
+  id: string,
+  startedAt: number,
+  signal: AbortSignal,
+): Promise<undefined> {
+  const linking = () => service.status().links.some(({ state }) => state === 'missing')
+  while (performance.now() < startedAt + LINKING_MS && linking()) await sleep(POLL_MS, undefined, { signal })
+  await sleep(ASKING_MS, undefined, { signal })
+  const fetching = () => waitingFor(service, id)?.startsWith('the decision')
+  const end = performance.now() + FETCHING_MS
+  while (performance.now() < end && fetching()) await sleep(ASKING_MS, undefined, { signal })
+}

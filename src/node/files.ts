@@ -1,0 +1,129 @@
+/** The files of a member's folder, and the one place that reads them. It is light: every command loads it. */
+import { existsSync } from 'node:fs'
+import { open, readdir, readFile } from 'node:fs/promises'
+import { join } from 'node:path'
+
+/** docs/storage.md specifies each. */
+export const FILES = {
+  identity: 'identity.json',
+  keyShare: 'key-share.json',
+  committee: 'committee.json',
+  settings: 'settings.json',
+  token: 'api-token',
+  store: 'store',
+  forming: 'forming.json',
+  starting: 'starting.json',
+  running: 'running.json',
+  /** All the files of a new member, complete but not yet moved into place. */
+  staged: '.staged',
+} as const
+
+export const TOKEN_PREFIX = 'ocior1_'
+
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code
+}
+
+/** The text of a file as any editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
+export async function readText(path: string): Promise<string> {
+  let bytes: Uint8Array
+  try {
+    bytes = await readFile(path)
+  } catch (cause) {
+    if (errorCode(cause) === 'ENOENT') throw new Error(`${path} is missing. Restore it from a backup.`)
+    const advice = errorCode(cause) === 'EACCES' ? " Run the command as the folder's owner." : ''
+    throw new Error(`Cannot read ${path}: ${(cause as Error).message}.${advice}`, { cause })
+  }
+  // Each of these files begins with an ASCII character, so a zero byte gives UTF-16 away.
+  const [first, second] = bytes
+  const encoding =
+    first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8'
+  return new TextDecoder(encoding).decode(bytes).trim()
+}
+
+export async function readJson(path: string): Promise<unknown> {
+  // Text pasted from a web page has no-break and zero-width spaces, and no field has a use for them.
+  const text = (await readText(path)).replace(/[^\S\n]|\u200b/g, ' ')
+  try {
+    return JSON.parse(text)
+  } catch (error) {
+    // The parser's own message may quote a secret.
+    const position = /at position (\d+)/.exec((error as Error).message)?.[1]
+    const where =
+      position === undefined ? '' : ` at line ${text.slice(0, Number(position)).split('\n').length}`
+    throw new Error(
+      `${path} is not valid JSON${where}. Check its commas, quotes and brackets, or restore it.`,
+    )
+  }
+}
+
+export async function readToken(dir: string): Promise<string> {
+  const path = join(dir, FILES.token)
+  const token = await readText(path)
+  if (token.startsWith(TOKEN_PREFIX) && /^[\w-]{39,200}$/.test(token)) return token
+  if (/^ocior(?!1_)\d+_/.test(token))
+    throw new Error(`${path} has a newer format version. Upgrade ocior-mvba.`)
+  throw new Error(
+    `${path} holds no token. Write ${TOKEN_PREFIX} and at least 32 random letters or digits into it.`,
+  )
+}
+
+export function toJson(data: unknown): string {
+  return `${JSON.stringify(data, undefined, 2)}\n`
+}
+
+/** Fails if the file exists. */
+export async function createFile(path: string, text: string, mode = 0o644): Promise<void> {
+  const file = await open(path, 'wx', mode)
+  try {
+    await file.writeFile(text)
+    await file.sync()
+  } finally {
+    await file.close()
+  }
+}
+
+/** Makes the names in a folder survive a power cut. Windows has no such call, and needs none. */
+export async function syncFolder(dir: string): Promise<void> {
+  if (process.platform === 'win32') return
+  const folder = await open(dir, 'r')
+  await folder.sync().finally(() => folder.close())
+}
+
+/** The names in a folder, of which one that does not exist has none. */
+export async function namesIn(dir: string): Promise<string[]> {
+  try {
+    return await readdir(dir)
+  } catch (cause) {
+    if (errorCode(cause) === 'ENOENT') return []
+    if (errorCode(cause) === 'ENOTDIR') throw new Error(`${dir} is not a folder. Check the path.`)
+    throw new Error(`Cannot read ${dir}: ${(cause as Error).message}. Check its owner and mode.`, { cause })
+  }
+}
+
+/** Also true of a folder that has lost a file, so that the error can name the file. */
+export function holdsMember(dir: string): boolean {
+  return [FILES.identity, FILES.settings, FILES.token, FILES.staged].some((name) =>
+    existsSync(join(dir, name)),
+  )
+}
+
+/** The names of the members' folders, if `dir` is a testnet's. */
+export async function testnetMembers(dir: string): Promise<string[]> {
+  if (holdsMember(dir)) return []
+  const names = (await namesIn(dir)).filter((name) => /^node\d+$/.test(name))
+  return names.sort((a, b) => Number(a.slice('node'.length)) - Number(b.slice('node'.length)))
+}
+
+/** Why `dir` is not a member's folder, if it is not. */
+export async function whyNoMember(dir: string): Promise<string | undefined> {
+  if (holdsMember(dir)) return undefined
+  const [first] = await testnetMembers(dir)
+  if (first !== undefined)
+    return `${dir} is a testnet's folder. Name one member, such as --dir ${join(dir, first)}.`
+  if (existsSync(join(dir, FILES.forming))) {
+    return `The committee of ${dir} is not formed yet. Run the same \`ocior create\` or \`ocior join\` again.`
+  }
+  const problem = existsSync(dir) ? "is not a member's folder" : 'does not exist'
+  return `${dir} ${problem}. Check the path, or make one with \`ocior testnet\`, \`ocior create\` or \`ocior join\`.`
+}

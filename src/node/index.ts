@@ -1,0 +1,8 @@
+/**
+ * What needs Node.
+ *
+ * ```ts
+ * mvba({ committee, keyShare, store: levelStore('/var/lib/app/agreement') })
+ * ```
+ */
+export { levelStore } from './level-store.ts'

@@ -1,0 +1,107 @@
+/** A member run from its folder: a libp2p node with the service, its store, its API and its log lines. */
+import { existsSync } from 'node:fs'
+import type { AddressInfo } from 'node:net'
+import { join } from 'node:path'
+import { prometheusMetrics } from '@libp2p/prometheus-metrics'
+import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
+import type { FastifyInstance } from 'fastify'
+import { createLibp2p } from 'libp2p'
+import { register } from 'prom-client'
+import { mvba } from '../service/service.ts'
+import type { MvbaInit } from '../service/types.ts'
+import { createServer } from './api/server.ts'
+import { FILES } from './files.ts'
+import { type MemberFolder, readMemberFolder } from './folder.ts'
+import { hostOptions } from './host.ts'
+import { levelStore } from './level-store.ts'
+import { narrate } from './narration.ts'
+import { postRunning } from './presence.ts'
+
+export interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams'> {
+  say(line: string): void
+}
+
+export interface RunningMember {
+  /** Resolves if the member falls silent. */
+  readonly failure: Promise<Error>
+  stop(): Promise<void>
+}
+
+/** One to a process, since @libp2p/prometheus-metrics keeps its metrics in a global. */
+export async function startMember(dir: string, options: MemberOptions): Promise<RunningMember> {
+  const { say } = options
+  const folder = await readMemberFolder(dir)
+  const { committee, keyShare, settings, token } = folder
+  const fresh = !existsSync(join(dir, FILES.store))
+  const node = await createNode(dir, folder, options)
+  const service = node.services.mvba
+  const failure = new Promise<Error>((resolve) =>
+    service.addEventListener('failure', ({ detail }) => resolve(detail)),
+  )
+  const server = createServer({ service, committee, metrics: () => register.metrics() }, token)
+
+  // The node stops before the API, so that waiting clients are told why.
+  const steps: (() => unknown)[] = [narrate(service, say), () => node.stop(), () => server.close()]
+  const stop = async (): Promise<void> => {
+    for (const step of steps.splice(0)) await step()
+  }
+  try {
+    await node.start()
+    await server.listen(settings.api)
+    const url = urlOf(server)
+    steps.unshift(await postRunning(dir, url))
+    say(`member ${keyShare.peerId}, one of ${committee.members.length} running ${committee.protocol}`)
+    say(`fingerprint ${committee.fingerprint}`)
+    if (fresh) say('starting with an empty store')
+    say(`listening on ${settings.listen.join(' and ') || 'no address'}`)
+    say(`ready, with the API at ${url}`)
+  } catch (error) {
+    await stop()
+    throw explain(error as Error, dir)
+  }
+  return { failure, stop }
+}
+
+function createNode(dir: string, folder: MemberFolder, { predicate, streams }: MemberOptions) {
+  const { privateKey, committee, keyShare, settings } = folder
+  const { listen, announce, maxOpenInstances } = settings
+  const store = levelStore(join(dir, FILES.store))
+  // Behind a NAT the address in the committee is the one that works, so the others should try it first.
+  const listed = committee.members.find(({ peerId }) => peerId === keyShare.peerId)?.multiaddrs ?? []
+  const announceFilter = (own: Multiaddr[]): Multiaddr[] => {
+    const all = new Set(announce ?? [...listed, ...own.map(String)])
+    return [...all].map((address) => multiaddr(address))
+  }
+  return createLibp2p({
+    ...hostOptions(privateKey, listen),
+    start: false,
+    addresses: { listen, announceFilter },
+    metrics: prometheusMetrics({ statfsLocation: dir }),
+    services: { mvba: mvba({ committee, keyShare, predicate, streams, maxOpenInstances, store }) },
+  })
+}
+
+/** Where a command on this host reaches the API. */
+function urlOf(server: FastifyInstance): string {
+  const { address, port } = server.server.address() as AddressInfo
+  const host = { '0.0.0.0': '127.0.0.1', '::': '::1' }[address] ?? address
+  return `http://${host.includes(':') ? `[${host}]` : host}:${port}`
+}
+
+const LISTEN_FAILURES: Record<string, string> = {
+  EADDRINUSE: 'the port is in use. Stop the program that has it, or change the port',
+  EADDRNOTAVAIL: 'this host does not have that address. Use one that it has, or 0.0.0.0,',
+  EACCES: 'this user may not use that port. Choose one above 1023',
+  ENOTFOUND: 'the name is unknown. Use an address of this host',
+}
+
+/** libp2p reports a failure to listen as pages of stack traces. */
+function explain(error: Error, dir: string): Error {
+  const failures = [...error.message.matchAll(/(?:listen|getaddrinfo) (E[A-Z_]+)\b.* (\S+)$/gm)]
+  const [, code, address] = failures.find(([, code]) => code === 'EADDRINUSE') ?? failures[0] ?? []
+  if (code === undefined) return error
+  const problem = LISTEN_FAILURES[code] ?? `${code}. Check the address`
+  return new Error(`Cannot listen on ${address}: ${problem} in ${join(dir, FILES.settings)}.`, {
+    cause: error,
+  })
+}

@@ -1,0 +1,72 @@
+/**
+ * The log lines of a running member. Each kind of line has an allowance, for each peer where a peer
+ * causes it, so that a flood cannot fill the disk or hide what the others do.
+ */
+import { Allowance } from '../network/allowance.ts'
+import type { LinkStatus } from '../network/network.ts'
+import type { Decision, Fault, Mvba } from '../service/types.ts'
+import { oneLine, quoted } from './plain-text.ts'
+
+const POLL_MS = 500
+const SUMMARY_MS = 60_000
+/** A link that has never been up is reported after this long, since members seldom start together. */
+const SETTLING_MS = 10_000
+
+/** Lines a second in the long run, and in a burst. */
+const RATES = { decisions: [10, 100], faults: [1 / 60, 10], links: [1 / 10, 20] } as const
+
+/** Returns the function that stops it. */
+export function narrate(service: Mvba, say: (line: string) => void): () => void {
+  const topics = new Map<string, { allowance: Allowance; omitted: number }>()
+  const tell = (kind: keyof typeof RATES, peer: string | undefined, line: () => string): boolean => {
+    const name = peer === undefined ? kind : `${kind} of ${peer}`
+    const topic = topics.get(name) ?? { allowance: new Allowance(RATES[kind][0], RATES[kind][1]), omitted: 0 }
+    topics.set(name, topic)
+    if (!topic.allowance.available) {
+      topic.omitted++
+      return false
+    }
+    topic.allowance.spend(1)
+    say(oneLine(line()))
+    return true
+  }
+  const summarise = (): void => {
+    for (const [name, topic] of topics) {
+      if (topic.omitted > 0) say(`left out ${topic.omitted} lines about ${name}`)
+      topic.omitted = 0
+    }
+  }
+
+  const began = performance.now()
+  const told = new Map<string, LinkStatus['state']>()
+  const watchLinks = (): void => {
+    for (const link of service.status().links) {
+      const last = told.get(link.peerId) ?? (performance.now() - began < SETTLING_MS ? 'missing' : undefined)
+      if (link.state !== last && tell('links', link.peerId, () => linkLine(link)))
+        told.set(link.peerId, link.state)
+    }
+  }
+  const onDecision = ({ detail: { id, value } }: CustomEvent<Decision>): void => {
+    tell('decisions', undefined, () => `decided ${quoted(id)}, ${value.length} bytes`)
+  }
+  const onFault = ({ detail: { peerId, kind, protocol, id } }: CustomEvent<Fault>): void => {
+    const where = () => (id === undefined ? '' : ` in ${quoted(id)}`)
+    tell('faults', peerId.toString(), () => `fault by ${peerId}: ${kind} ${protocol} message${where()}`)
+  }
+
+  service.addEventListener('decision', onDecision)
+  service.addEventListener('fault', onFault)
+  const timers = [setInterval(watchLinks, POLL_MS), setInterval(summarise, SUMMARY_MS)]
+  return () => {
+    service.removeEventListener('decision', onDecision)
+    service.removeEventListener('fault', onFault)
+    for (const timer of timers) clearInterval(timer)
+    summarise()
+  }
+}
+
+function linkLine({ peerId, state, address, error, fingerprint }: LinkStatus): string {
+  if (state === 'connected') return `link up to ${peerId} at ${address?.replace(`/p2p/${peerId}`, '')}`
+  if (state === 'missing') return `link down to ${peerId}: ${error}`
+  return `link refused to ${peerId}: it runs another committee, with the fingerprint ${fingerprint}`
+}
