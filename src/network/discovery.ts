@@ -32,6 +32,7 @@ export class Discovery {
   }
 
   start(): void {
+    void this.spread()
     this.timer = setInterval(() => void this.spread(), INTERVAL_MS)
   }
 

@@ -58,13 +58,16 @@ export class Link {
     }
   }
 
-  /** A connection has come or gone, or there is a new address to try. */
-  reconsider(): void {
+  /** Moves to the newest connection: a peer that dials again has often lost the old one unnoticed. */
+  connectionsChanged(): void {
     const newest = this.newestConnection()
-    if (this.outbox?.connection === newest && newest !== undefined) return
-    // A peer that dials again has often lost the old connection without this end knowing yet.
+    if (newest === this.outbox?.connection) return
     this.outbox?.end(new Error(newest === undefined ? 'the connection closed' : 'a newer connection came'))
-    this.interrupt.resolve()
+    if (newest !== undefined) this.interrupt.resolve()
+  }
+
+  addressesChanged(): void {
+    if (this.outbox === undefined) this.interrupt.resolve()
   }
 
   stop(): void {

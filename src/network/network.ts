@@ -98,7 +98,7 @@ export class Network {
       n: this.peerIds.length,
       self,
       send: (outgoing) => this.send('', outgoing),
-      moved: (member) => this.peers.get(member)?.link.reconsider(),
+      moved: (member) => this.peers.get(member)?.link.addressesChanged(),
       blame: (member) => init.fault({ member, kind: 'invalid', protocol: LINK.name }),
     })
     for (const member of this.members.values()) {
@@ -206,7 +206,7 @@ export class Network {
 
   private readonly onConnection = ({ detail }: CustomEvent<Connection>): void => {
     // The connection manager lists a new connection in a listener of its own.
-    queueMicrotask(() => this.peer(detail.remotePeer)?.link.reconsider())
+    queueMicrotask(() => this.peer(detail.remotePeer)?.link.connectionsChanged())
   }
 
   private readonly onPeerUpdate = ({ detail: { peer, previous } }: CustomEvent<PeerUpdate>): void => {
@@ -214,7 +214,7 @@ export class Network {
     const isNew = peer.addresses.some(
       ({ multiaddr }) => !known.some((old) => old.multiaddr.equals(multiaddr)),
     )
-    if (isNew) this.peer(peer.id)?.link.reconsider()
+    if (isNew) this.peer(peer.id)?.link.addressesChanged()
   }
 
   private createLink(member: number): Link {
