@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { addDemo } from './demo.ts'
 import { addGet } from './get.ts'
 import { examples } from './options.ts'
 import { addPropose } from './propose.ts'
@@ -10,6 +11,7 @@ import { addTestnet } from './testnet.ts'
 
 /** Each adds one command. They import what they run only when run, so that every command starts fast. */
 const COMMANDS: ((program: Command) => void)[] = [
+  addDemo,
   addSimulate,
   addTestnet,
   addRun,

@@ -1,0 +1,123 @@
+import { createHash } from 'node:crypto'
+import { access, constants, stat, writeFile } from 'node:fs/promises'
+import { dirname } from 'node:path'
+import type { Command } from 'commander'
+import { equalBytes } from '../../protocols/core/bytes.ts'
+import { committeeGroup, type Protocol } from '../../protocols/core/group.ts'
+import type { StreamMode } from '../network/outbox.ts'
+import { type DemoReport, describeDemo } from './demo-report.ts'
+import {
+  examples,
+  jsonOption,
+  nodesOption,
+  protocolOption,
+  readInput,
+  streamsOption,
+  UsageError,
+  wholeNumber,
+} from './options.ts'
+
+interface Options {
+  nodes: number
+  protocol: Protocol
+  crashed: number
+  streams?: StreamMode
+  out?: string
+  json?: boolean
+}
+
+interface Proposal {
+  readonly name: string
+  readonly value: Uint8Array
+}
+
+export function addDemo(program: Command): void {
+  program
+    .command('demo')
+    .description('let real libp2p members on loopback agree on one of some files')
+    .argument('[file...]', 'member i proposes the i-th file, in a cycle; without files, a sample text')
+    .addOption(nodesOption().default(4))
+    .addOption(protocolOption())
+    .option('--crashed <k>', 'members, drawn at random, that never start', wholeNumber(0), 0)
+    .option('--out <file>', 'write the decided bytes here')
+    .addOption(streamsOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples('ocior demo --protocol recursive --nodes 7 --crashed 2 --out won a.txt b.txt'),
+    )
+    .action(demo)
+}
+
+async function demo(
+  files: string[],
+  { nodes, protocol, crashed, streams, out, json }: Options,
+): Promise<void> {
+  const { t } = committeeGroup(protocol, nodes)
+  if (crashed > t) {
+    throw new UsageError(
+      `${protocol} with ${nodes} members tolerates ${t} crashed, not ${crashed}. Lower --crashed or raise --nodes.`,
+    )
+  }
+  const proposals = await readProposals(files, nodes)
+  if (out !== undefined) await checkWritable(out)
+
+  const { runDemo } = await import('../node/demo.ts')
+  const { committee, down, value, ...costs } = await runDemo({
+    protocol,
+    streams,
+    crashed,
+    proposals: proposals.map((proposal) => proposal.value),
+    progress: (line) => console.error(line),
+  })
+  if (out !== undefined) await writeFile(out, value)
+
+  const report: DemoReport = {
+    protocol,
+    nodes,
+    members: committee.members.map(({ peerId }, member) => ({
+      peerId,
+      down: down.includes(member),
+      proposal: proposals[member].name,
+    })),
+    winners: [...proposals.keys()].filter(
+      (member) => !down.includes(member) && equalBytes(proposals[member].value, value),
+    ),
+    size: value.length,
+    sha256: createHash('sha256').update(value).digest('hex'),
+    ...costs,
+  }
+  console.log(json ? JSON.stringify(report, null, 2) : describeDemo(report))
+}
+
+async function readProposals(files: string[], nodes: number): Promise<Proposal[]> {
+  const { DEFAULT_MAX_VALUE_SIZE: limit } = await import('../committee/committee.ts')
+  const read = new Map<string, Proposal>()
+  for (const file of new Set(files)) {
+    const name = file === '-' ? 'standard input' : file
+    const value = await readInput(file)
+    if (value.length > limit) {
+      throw new UsageError(
+        `${name} has ${value.length} bytes, and the demo's committee allows ${limit}. Give a smaller file.`,
+      )
+    }
+    read.set(file, { name, value })
+  }
+  return Array.from({ length: nodes }, (_, member) => {
+    const sample = `Hello from member ${member}`
+    return (
+      read.get(files[member % files.length]) ?? { name: `"${sample}"`, value: Buffer.from(`${sample}\n`) }
+    )
+  })
+}
+
+/** Before the run, so that a wrong path does not cost its result. */
+async function checkWritable(file: string): Promise<void> {
+  const existing = await stat(file).catch(() => undefined)
+  if (existing?.isDirectory()) throw new UsageError(`Cannot write ${file}: it is a folder. Name a file.`)
+  await access(existing ? file : dirname(file), constants.W_OK).catch(() => {
+    throw new UsageError(
+      `Cannot write ${file}: its folder is missing, or permission is denied. Check the path.`,
+    )
+  })
+}
