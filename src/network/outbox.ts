@@ -8,6 +8,7 @@
 import type { Connection } from '@libp2p/interface'
 import type { Outgoing, Route } from '../../protocols/core/frame.ts'
 import { FRAME_COST, MAX_STREAMS, MAX_TUPLE_STREAMS, SEND_WINDOW } from '../limits.ts'
+import { afterReads } from '../platform/after-reads.ts'
 import { Pipe, type PipeOwner } from './pipe.ts'
 
 /** `tuple`: a stream per sub-protocol and tuple (ID, p, θ). `shared`: a lasting one per sub-protocol. */
@@ -48,6 +49,7 @@ export class Outbox implements PipeOwner {
   private readonly sharedPipes = new Map<string, Pipe>()
   private readonly unopened: Pipe[] = []
   private opening = 0
+  private openingSoon = false
   /** The first stream opens alone: yamux aborts a new connection that opens more than ten at once. */
   private maxOpening = 1
   private readonly recentlyUsed = new Set<Pipe>()
@@ -174,8 +176,21 @@ export class Outbox implements PipeOwner {
     const pipe = new Pipe(protocolId, this.init.greeting, this)
     this.pipes.add(pipe)
     this.unopened.push(pipe)
-    this.openNext()
+    this.openSoon()
     return pipe
+  }
+
+  /**
+   * yamux announces a new stream in a microtask, and throws there, ending the process, if the
+   * connection has closed meanwhile. In a turn of their own, nothing can close it in between.
+   */
+  private openSoon(): void {
+    if (this.openingSoon || this.unopened.length === 0) return
+    this.openingSoon = true
+    afterReads(() => {
+      this.openingSoon = false
+      this.openNext()
+    })
   }
 
   /** Streams that frames wait for go before those opened ahead of need. */
@@ -188,7 +203,7 @@ export class Outbox implements PipeOwner {
         () => {
           this.opening--
           this.maxOpening = this.init.maxOpening
-          this.openNext()
+          this.openSoon()
         },
         (error: Error) => this.end(error),
       )

@@ -15,6 +15,7 @@ import { Instance, type InstanceEvent, type Step } from '../../protocols/instanc
 import { LimitError } from '../errors.ts'
 import type { Budgets } from '../limits.ts'
 import type { Network } from '../network/network.ts'
+import { afterReads } from '../platform/after-reads.ts'
 import { Journal } from './journal.ts'
 import type { Ledger } from './ledger.ts'
 import { Lobby } from './lobby.ts'
@@ -22,9 +23,6 @@ import { RESEND, Recovery } from './recovery.ts'
 import type { ResendRequest } from './resend.pb.ts'
 import type { Tenant } from './tenant.ts'
 import { Waiters } from './waiters.ts'
-
-/** Runs `task` once all the sockets that are ready have been read. */
-const afterReads: (task: () => void) => void = globalThis.setImmediate ?? ((task) => setTimeout(task))
 
 export interface EngineInit {
   readonly member: Member
