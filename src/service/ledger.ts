@@ -40,7 +40,11 @@ export class Ledger {
   constructor(
     private readonly store: Store | undefined,
     private readonly onFailure: (error: StoreError) => void,
-  ) {}
+    /** Without a store, where the entries stay when the service stops and starts again. */
+    memory?: Map<string, Uint8Array>,
+  ) {
+    if (store === undefined && memory !== undefined) this.changes = memory
+  }
 
   get durable(): boolean {
     return this.store !== undefined

@@ -38,6 +38,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #components: MvbaComponents
   readonly #settings: Settings
   readonly #logger: Logger
+  readonly #memory = new Map<string, Uint8Array>()
   #session: Session | undefined
   #running = false
 
@@ -56,6 +57,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
       self: committee.members.findIndex(({ peerId }) => peerId === keyShare.peerId),
       coinKeys: await loadCoinKeys(committee, keyShare),
       store,
+      memory: this.#memory,
       streams,
       maxOpenInstances,
       app: this.#tenant(),

@@ -22,6 +22,7 @@ export interface SessionInit {
   readonly self: number
   readonly coinKeys: ReadonlyMap<number, CoinKey>
   readonly store: Store | undefined
+  readonly memory: Map<string, Uint8Array>
   readonly streams: StreamMode
   readonly maxOpenInstances: number
   readonly app: Tenant
@@ -48,7 +49,7 @@ export class Session {
     const failed = (error: Error): void => this.fail(error)
     const shared = { budgets: budgets(protocols, maxValueSize) }
 
-    this.ledger = new Ledger(init.store, failed)
+    this.ledger = new Ledger(init.store, failed, init.memory)
     this.network = new Network(components, {
       ...shared,
       committee,
