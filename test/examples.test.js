@@ -1,0 +1,21 @@
+import { execFile } from 'node:child_process'
+import { readdirSync } from 'node:fs'
+import { promisify } from 'node:util'
+import { expect, test } from 'vitest'
+
+const run = (file) => promisify(execFile)(process.execPath, [`examples/${file}`])
+
+// That a process ends by itself also shows that stop() leaves no timer or socket behind.
+test('embed.js decides one valid quote at all four nodes, and ends by itself', async () => {
+  const lines = (await run('embed.js')).stdout.trim().split('\n')
+  expect(lines).toEqual(Array(4).fill(lines[0]))
+  expect(JSON.parse(lines[0])).toEqual({
+    day: '2030-01-01',
+    cents: expect.toBeOneOf([4200, 4201, 4202, 4203]),
+  })
+})
+
+test.each(readdirSync('examples').filter((file) => file.endsWith('.js') && file !== 'embed.js'))(
+  '%s runs and ends by itself',
+  async (file) => expect((await run(file)).stdout).not.toBe(''),
+)

@@ -1,0 +1,109 @@
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { describe, expect, test } from 'vitest'
+import { ABBA } from '../../protocols/abba/abba.ts'
+import { CATALOGUE } from '../../protocols/catalogue.ts'
+import { Envelope } from '../../protocols/core/frame.pb.ts'
+import { FrameReader } from '../../src/network/frame-reader.ts'
+import { bytes, eventually, startHost, TestCommittee } from '../support/committee.js'
+
+const ours = (stream) => stream.protocol.startsWith('/ocior/')
+const openStreams = ({ nodes }) =>
+  nodes.flatMap((node) => node.getConnections().flatMap(({ streams }) => streams.filter(ours)))
+
+/** Notes the protocol ID of each stream that the nodes open, and the tuples written to it. */
+function watchStreams({ nodes }) {
+  const seen = []
+  const watch = (stream) => {
+    const tuples = new Set()
+    seen.push({ protocol: stream.protocol, tuples })
+    let frames = 0
+    const frame = (frameBytes) => {
+      // The first frame is the fingerprint.
+      if (frames++ === 0) return
+      const { instance, p, theta } = Envelope.decode(frameBytes)
+      tuples.add(`${instance} ${p} ${theta}`)
+    }
+    const reader = new FrameReader(2 ** 24, { frame })
+    const send = stream.send.bind(stream)
+    stream.send = (data) => {
+      reader.push(data.subarray())
+      return send(data)
+    }
+  }
+  const watchConnection = (connection) => {
+    const { newStream } = connection
+    connection.newStream = async (...call) => {
+      const stream = await newStream(...call)
+      if (ours(stream)) watch(stream)
+      return stream
+    }
+  }
+  for (const node of nodes) {
+    node.getConnections().forEach(watchConnection)
+    node.addEventListener('connection:open', ({ detail }) => watchConnection(detail))
+  }
+  return seen
+}
+
+describe('a stream per tuple', () => {
+  test.each([
+    ['recursive', 4, ['leaf', 'shmdm', 'ua', 'rba', 'recursive', 'abbba', 'abba', 'halting']],
+    ['hash', 4, ['hash-dispersal', 'election', 'coin', 'hash-retrieval', 'abbba', 'abba', 'halting']],
+    ['relaxed', 6, ['relaxed-dispersal', 'election', 'coin', 'relaxed-retrieval', 'ua', 'abba', 'halting']],
+  ])(
+    '%s: each sub-protocol has its ID, each tuple its stream, and halting closes all',
+    async (protocol, n, names) => {
+      const committee = await TestCommittee.start(n, { protocol })
+      await committee.connected()
+      const seen = watchStreams(committee)
+      await Promise.all([committee.agree('one'), committee.agree('two')])
+      await eventually(() => expect(openStreams(committee)).toEqual([]))
+
+      for (const { id } of CATALOGUE[protocol].subProtocols)
+        expect(committee.nodes[0].getProtocols()).toContain(id)
+      for (const name of names) {
+        const streams = seen.filter((stream) => stream.protocol === `/ocior/${name}/1.0.0`)
+        for (const { tuples } of streams) expect(tuples.size).toBeLessThanOrEqual(1)
+        const instances = streams.flatMap(({ tuples }) => [...tuples].map((tuple) => tuple.split(' ')[0]))
+        expect(instances, name).toEqual(expect.arrayContaining(['aone', 'atwo']))
+      }
+      if (protocol !== 'recursive') return
+      const halves = seen
+        .filter((stream) => stream.protocol === '/ocior/ua/1.0.0')
+        .flatMap(({ tuples }) => [...tuples])
+      expect(halves).toEqual(expect.arrayContaining(['aone 1 0', 'aone 1 1']))
+    },
+  )
+
+  test('more instances than there are streams for all decide, and leave none open', async () => {
+    const committee = await TestCommittee.start(2)
+    await committee.connected()
+    const decisions = await Promise.all(
+      Array.from({ length: 200 }, (_, index) => committee.agree(`${index}`)),
+    )
+    for (const [first, second] of decisions) expect(first).toBe(second)
+    await eventually(() => expect(openStreams(committee)).toEqual([]))
+    expect(committee.faults).toEqual([])
+  })
+})
+
+test('shared streams carry many tuples, and last', async () => {
+  const committee = await TestCommittee.start(2, { service: { streams: 'shared' } })
+  await committee.connected()
+  const seen = watchStreams(committee)
+  await committee.agree('one')
+  await committee.agree('two')
+  await committee.agree('three')
+  const dispersals = seen.filter(({ protocol }) => protocol === '/ocior/hash-dispersal/1.0.0')
+  expect(Math.max(...dispersals.map(({ tuples }) => tuples.size))).toBeGreaterThan(1)
+  expect(openStreams(committee).length).toBeGreaterThan(0)
+})
+
+test('a peer outside the committee has its stream reset', async () => {
+  const committee = await TestCommittee.start(1)
+  const stranger = await startHost(await generateKeyPair('Ed25519'))
+  const stream = await stranger.dialProtocol(committee.nodes[0].getMultiaddrs(), ABBA.id)
+  await eventually(() => expect(stream.status).toBe('reset'))
+  expect(committee.faults).toEqual([])
+  expect((await committee.services[0].propose('alone', bytes('mine'))).value).toEqual(bytes('mine'))
+})

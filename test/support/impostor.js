@@ -1,0 +1,25 @@
+// A member of a test committee that runs no service, and writes what a test tells it to.
+import { encode as varint } from 'uint8-varint'
+import { concat } from 'uint8arrays/concat'
+import { fromString } from 'uint8arrays/from-string'
+import { frameHead, WHOLE } from '../../protocols/core/frame.ts'
+import { startHost } from './committee.js'
+
+export const prefixed = (bytes) => concat([varint(bytes.length), bytes])
+
+/** A frame of the app's instance `id`, with its length. */
+export function frame(protocol, id, message, { p = 1, theta = WHOLE, number = 1, resent = false } = {}) {
+  const body = message instanceof Uint8Array ? message : protocol.codec.encode(message)
+  const outgoing = { p, theta, number: protocol.numbered ? number : 0, body }
+  return prefixed(concat([frameHead(`a${id}`, outgoing, resent), body]))
+}
+
+export async function startImpostor(committee, member) {
+  const node = await startHost(committee.keys[member])
+  const open = async (to, protocol, fingerprint = fromString(committee.committee.fingerprint, 'hex')) => {
+    const stream = await node.dialProtocol(committee.nodes[to].getMultiaddrs(), protocol.id)
+    stream.send(prefixed(fingerprint))
+    return stream
+  }
+  return { node, open }
+}
