@@ -30,6 +30,8 @@ export type { Store } from './service/store.ts'
 export type {
   Decision,
   Fault,
+  LogEntry,
+  LogOptions,
   Mvba,
   MvbaComponents,
   MvbaEvents,

@@ -95,7 +95,7 @@ export class Engine {
     let running = this.running.get(id)
     if (running === undefined) {
       if (this.journal.isDecided(id)) return
-      if (this.running.size >= this.init.maxOpenInstances) {
+      if (!this.hasRoom(id, this.init.maxOpenInstances)) {
         const advice = 'Propose again when some have decided; status shows what they wait for.'
         throw new LimitError(`${this.running.size} instances are open, which is the limit. ${advice}`)
       }
@@ -141,9 +141,13 @@ export class Engine {
     if (this.stopped || (this.lobby.sendersOf(id) === 0 && this.journal.isDecided(id))) return
     this.lobby.add(from, id, frame)
     const { t } = committeeGroup(member.protocol, member.n)
-    if (this.lobby.sendersOf(id) > t && this.running.size < 2 * maxOpenInstances) {
+    if (this.lobby.sendersOf(id) > t && this.hasRoom(id, 2 * maxOpenInstances)) {
       this.run(id, new Instance(member, id))
     }
+  }
+
+  private hasRoom(id: string, limit: number): boolean {
+    return this.running.size < limit || this.tenant(id)?.selfLimiting === true
   }
 
   private run(id: string, instance: Instance): Running {
@@ -184,7 +188,8 @@ export class Engine {
     if (step.decision !== undefined) this.journal.decide(id, step.decision)
     if (step.record.length > 0) this.recovery.progressed(id)
     for (const from of step.early) this.recovery.dropped(from)
-    for (const route of step.routes) network.prepare(id, route)
+    // An instance that is being fetched has no use for the streams of the agreement.
+    if (!instance.behind) for (const route of step.routes) network.prepare(id, route)
     for (const check of step.checks) this.check(running, check)
     for (const fault of step.faults) this.init.fault(fault, id)
 

@@ -9,7 +9,16 @@ import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
 import { Session } from './session.ts'
 import type { Tenant } from './tenant.ts'
-import type { Decision, Mvba, MvbaComponents, MvbaEvents, MvbaInit, MvbaStatus } from './types.ts'
+import type {
+  Decision,
+  LogEntry,
+  LogOptions,
+  Mvba,
+  MvbaComponents,
+  MvbaEvents,
+  MvbaInit,
+  MvbaStatus,
+} from './types.ts'
 
 /** The agreement service, for the `services` of `createLibp2p`. Throws at once if `init` is wrong. */
 export function mvba(init: MvbaInit): (components: MvbaComponents) => Mvba {
@@ -61,6 +70,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
       streams,
       maxOpenInstances,
       app: this.#tenant(),
+      // No instance of the app's has the empty ID.
+      validateEntry: (value) => this.#validate('', value),
       fault: (fault, id) => this.#reportFault(session, fault, id),
       failed: (error) => {
         this.#logger.error('fallen silent - %e', error)
@@ -105,6 +116,14 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     return { id, value: new Uint8Array(await this.#live().engine.decision(instance, signal)) }
   }
 
+  async append(entry: Uint8Array, { signal }: AbortOptions = {}): Promise<number> {
+    return this.#live().log.append(entry, signal)
+  }
+
+  log(options: LogOptions = {}): AsyncIterable<LogEntry> {
+    return this.#live().log.read(options)
+  }
+
   status(): MvbaStatus {
     const { committee, keyShare } = this.#settings
     const session = this.#session
@@ -120,6 +139,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
         waitingFor: instance.waitingFor(),
         seconds: Math.round(now - openedAt) / 1000,
       })),
+      log: session?.log.status() ?? { length: 0, waiting: 0 },
       traffic: structuredClone(session?.network.traffic ?? {}),
       refusedRequests: session?.engine.recovery.refusals ?? 0,
       ...(session?.failure && { failure: session.failure.message }),

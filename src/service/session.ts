@@ -1,4 +1,4 @@
-/** One run of the service, from start to stop: a ledger, a network and an engine, wired together. */
+/** One run of the service, from start to stop: a ledger, a network, an engine and the log, wired together. */
 import { fromString } from 'uint8arrays/from-string'
 import { sha256 } from '#sha256'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
@@ -9,6 +9,8 @@ import type { Member } from '../../protocols/core/scope.ts'
 import type { Committee } from '../committee/committee.ts'
 import { NotRunningError } from '../errors.ts'
 import { budgets } from '../limits.ts'
+import { LOG } from '../log/gossip.ts'
+import { OrderedLog } from '../log/log.ts'
 import { Network, type NetworkComponents } from '../network/network.ts'
 import type { StreamMode } from '../network/outbox.ts'
 import { Engine } from './engine.ts'
@@ -26,6 +28,8 @@ export interface SessionInit {
   readonly streams: StreamMode
   readonly maxOpenInstances: number
   readonly app: Tenant
+  /** The predicate of the log's entries. Never rejects. */
+  validateEntry(value: Uint8Array): Promise<boolean>
   fault(fault: Fault, id: string | undefined): void
   failed(error: Error): void
 }
@@ -34,6 +38,7 @@ export class Session {
   readonly ledger: Ledger
   readonly network: Network
   readonly engine: Engine
+  readonly log: OrderedLog
   failure: Error | undefined
 
   constructor(
@@ -45,7 +50,7 @@ export class Session {
     const fingerprint = fromString(committee.fingerprint, 'hex')
     const n = committee.members.length
     const member: Member = { protocol, n, self, fingerprint, maxValueSize, coinKeys, hash: sha256 }
-    const protocols = [...CATALOGUE[protocol].subProtocols, RESEND]
+    const protocols = [...CATALOGUE[protocol].subProtocols, RESEND, LOG]
     const failed = (error: Error): void => this.fail(error)
     const shared = { budgets: budgets(protocols, maxValueSize) }
 
@@ -58,22 +63,39 @@ export class Session {
       protocols,
       frame: (from, frame) => this.receive(from, frame),
       fault: (reported) => fault(reported, undefined),
-      linkOpened: (peer) => this.engine.linkOpened(peer),
+      linkOpened: (peer) => {
+        this.engine.linkOpened(peer)
+        this.log.linkOpened(peer)
+      },
     })
     const { ledger, network } = this
     this.engine = new Engine({ ...shared, member, network, ledger, maxOpenInstances, fault, failed })
+    this.log = new OrderedLog({
+      member,
+      ledger,
+      network,
+      failed,
+      engine: this.engine,
+      predicate: init.validateEntry,
+      fault: (reported) => fault(reported, undefined),
+    })
     this.engine.addTenant(init.app)
+    this.engine.addTenant(this.log)
   }
 
   async start(): Promise<void> {
     const { committee, self } = this.init
     await this.ledger.open({ committee: committee.fingerprint, peerId: committee.members[self].peerId })
+    this.log.load()
     await this.engine.restore()
+    this.log.start()
     await this.network.listen()
   }
 
   async stop(): Promise<void> {
-    this.engine.stop(new NotRunningError('The service has stopped.'))
+    const reason = new NotRunningError('The service has stopped.')
+    this.log.stop(reason)
+    this.engine.stop(reason)
     await this.network.stop()
     await this.ledger.close()
   }
@@ -81,7 +103,8 @@ export class Session {
   /** Reading the store can fail, and a throw in a stream's listener would end the process. */
   private receive(from: number, frame: Frame): void {
     try {
-      this.engine.receive(from, frame)
+      if (frame.protocol === LOG) this.log.receive(from, frame)
+      else this.engine.receive(from, frame)
     } catch (error) {
       this.fail(error as Error)
     }
@@ -90,6 +113,7 @@ export class Session {
   private fail(error: Error): void {
     if (this.failure !== undefined) return
     this.failure = error
+    this.log.stop(error)
     this.engine.stop(error)
     this.network.stop().catch(() => {})
     this.init.failed(error)

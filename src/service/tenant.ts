@@ -5,6 +5,8 @@
 export interface Tenant {
   /** One character. */
   readonly letter: string
+  /** Set if the tenant opens few instances by itself, so that the app's cannot use up its room. */
+  readonly selfLimiting?: true
   /** Whether the tenant could have an instance of this name. */
   owns(name: string): boolean
   /** The predicate. Never throws or rejects. */

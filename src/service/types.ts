@@ -9,7 +9,8 @@ import type { Store } from './store.ts'
 
 /**
  * Says whether `value` may be decided in the instance `id`. It must be deterministic and the same at
- * every member, and must not change `value`. A throw counts as false.
+ * every member, and must not change `value`. A throw counts as false. For an entry of the ordered log,
+ * `id` is the empty string.
  */
 export type Predicate = (value: Uint8Array, id: string) => boolean | Promise<boolean>
 
@@ -73,6 +74,26 @@ export interface InstanceStatus {
   readonly seconds: number
 }
 
+export interface LogEntry {
+  /** From 0, without gaps. */
+  readonly index: number
+  readonly value: Uint8Array
+}
+
+export interface LogOptions extends AbortOptions {
+  /** The index of the first entry to read. 0 by default. */
+  from?: number
+  /** Whether to wait for further entries at the end of the log. True by default. */
+  follow?: boolean
+}
+
+export interface LogStatus {
+  /** How many entries this member's log has. */
+  readonly length: number
+  /** Entries that this member holds, its own and others', and that have no index yet. */
+  readonly waiting: number
+}
+
 export interface MvbaStatus {
   readonly fingerprint: string
   readonly peerId: string
@@ -80,6 +101,7 @@ export interface MvbaStatus {
   readonly links: readonly LinkStatus[]
   /** Those that are open. */
   readonly instances: readonly InstanceStatus[]
+  readonly log: LogStatus
   /** Since the start, by the name of the sub-protocol. */
   readonly traffic: Readonly<Record<string, Readonly<Traffic>>>
   /** Peers' requests for resends and decisions that were refused for coming too fast. */
@@ -98,5 +120,14 @@ export interface Mvba extends TypedEventTarget<MvbaEvents> {
   propose(id: string, value: Uint8Array, options?: AbortOptions): Promise<Decision>
   /** Waits for the decision without proposing. If the others have it already, it is fetched. */
   decision(id: string, options?: AbortOptions): Promise<Decision>
+  /**
+   * Adds `entry` to the ordered log, and resolves with its index once that is on disk. The same bytes
+   * get the same index for ever, so a retry is safe. An invalid or oversized entry is rejected at once.
+   * While the pool is full the call waits, and when too many wait it rejects with a `LimitError`.
+   * Aborting stops the wait; the entry may still be added.
+   */
+  append(entry: Uint8Array, options?: AbortOptions): Promise<number>
+  /** The log's entries, in the same order at every member. It throws when aborted or when the service stops. */
+  log(options?: LogOptions): AsyncIterable<LogEntry>
   status(): MvbaStatus
 }

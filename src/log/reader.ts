@@ -1,0 +1,51 @@
+/** Readers take the log from the store at their own pace, so each holds one batch however slow it is. */
+import { afterReads } from '../platform/after-reads.ts'
+import type { LogEntry, LogOptions } from '../service/types.ts'
+import { Waiters } from '../service/waiters.ts'
+import type { History } from './history.ts'
+
+const GROWTH = 'growth'
+
+export class Readers {
+  private readonly waiters = new Waiters<void>()
+  private ended: Error | undefined
+
+  constructor(private readonly history: History) {}
+
+  /** More of the log is on disk. */
+  wake(): void {
+    this.waiters.resolve(GROWTH)
+  }
+
+  stop(reason: Error): void {
+    this.ended = reason
+    this.waiters.rejectAll(reason)
+  }
+
+  async *read({ from = 0, follow = true, signal }: LogOptions): AsyncGenerator<LogEntry> {
+    const { history } = this
+    const end = follow ? Number.POSITIVE_INFINITY : history.written.length
+    let slot: number | undefined
+    let index = from
+    this.throwIfEnded(signal)
+    while (index < end) {
+      if (index >= history.written.length) await this.waiters.wait(GROWTH, signal)
+      // A reader that never waits for I/O would otherwise keep the member from its peers.
+      else await new Promise<void>((resolve) => afterReads(resolve))
+      this.throwIfEnded(signal)
+      if (index >= history.written.length) continue
+
+      slot ??= history.slotOf(index)
+      const { first, values } = history.read(slot++)
+      for (const value of values.slice(index - first)) {
+        yield { index: index++, value: new Uint8Array(value) }
+        if (index < end) this.throwIfEnded(signal)
+      }
+    }
+  }
+
+  private throwIfEnded(signal: AbortSignal | undefined): void {
+    signal?.throwIfAborted()
+    if (this.ended !== undefined) throw this.ended
+  }
+}
