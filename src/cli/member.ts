@@ -33,8 +33,15 @@ export function checkId(id: string): string {
   }
 }
 
-/** While a decision takes long, says on standard error what the instance waits for, each time that changes. */
-export async function whileWaiting<T>(client: Client, id: string, decision: Promise<T>): Promise<T> {
+/**
+ * While a decision takes long, says on standard error what the instance waits for, each time that
+ * changes. Without an ID, the instance is the log's.
+ */
+export async function whileWaiting<T>(
+  client: Client,
+  id: string | undefined,
+  decision: Promise<T>,
+): Promise<T> {
   let waiting = true
   let last: string | undefined
   const look = async (): Promise<void> => {
@@ -42,10 +49,10 @@ export async function whileWaiting<T>(client: Client, id: string, decision: Prom
     if (!waiting) return
     timer.refresh()
     if (status === undefined) return
-    const open = status.instances.find((instance) => instance.id === id && !instance.log)
+    const open = status.instances.find((instance) => (instance.log ? id === undefined : instance.id === id))
     const missing = status.links.filter(({ state }) => state !== 'connected').length
     const links = missing > 0 ? `; ${missing} of ${status.links.length} links are down` : ''
-    const line = `${quoted(id)} is waiting: ${open?.waitingFor ?? 'no proposals yet'}${links}`
+    const line = `${id === undefined ? 'The entry' : quoted(id)} is waiting: ${open?.waitingFor ?? 'no proposals yet'}${links}`
     if (line !== last) console.error(line)
     last = line
   }

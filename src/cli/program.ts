@@ -1,7 +1,9 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { addAppend } from './append.ts'
 import { addDemo } from './demo.ts'
 import { addGet } from './get.ts'
+import { addLog } from './log.ts'
 import { examples } from './options.ts'
 import { addPropose } from './propose.ts'
 import { addRun } from './run.ts'
@@ -17,6 +19,8 @@ const COMMANDS: ((program: Command) => void)[] = [
   addRun,
   addPropose,
   addGet,
+  addAppend,
+  addLog,
   addStatus,
 ]
 

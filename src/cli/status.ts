@@ -25,6 +25,7 @@ export function describeStatus({
   protocol,
   links,
   instances,
+  log,
   failure,
 }: MvbaStatus): string {
   const { n, t } = committeeGroup(protocol, links.length + 1)
@@ -37,6 +38,7 @@ export function describeStatus({
     ...(failure === undefined ? [] : [`failure      ${failure}`]),
     `links        ${connected} of ${links.length} connected${shortfall}`,
     ...links.map((link) => `  ${link.peerId}  ${describeLink(link)}`),
+    `log          length ${log.length}, ${log.waiting} waiting`,
     `instances    ${instances.length} open`,
     ...instances.map((instance) => `  ${describeInstance(instance)}`),
   ]

@@ -3,10 +3,11 @@ import { createHash, timingSafeEqual } from 'node:crypto'
 import { type FastifyError, type FastifyInstance, type FastifyReply, fastify } from 'fastify'
 import { ValueTooLargeError } from '../../errors.ts'
 import { instanceRoutes } from './instances.ts'
+import { logRoutes } from './log.ts'
 import { HEALTH, monitoringRoutes } from './monitoring.ts'
 import { type ApiContext, HttpError, type Routes } from './requests.ts'
 
-const ROUTES: Routes[] = [instanceRoutes, monitoringRoutes]
+const ROUTES: Routes[] = [instanceRoutes, logRoutes, monitoringRoutes]
 
 /** By the name of the service's error. */
 const STATUSES: Record<string, number> = {
