@@ -25,12 +25,15 @@ export const RESEND = subProtocol<ResendRequest>('resend', ResendRequest, { numb
 const SWEEP_MS = 125
 const FIRST_PAUSE_MS = 500
 const LONGEST_PAUSE_MS = 8000
+/** The longest that progress puts off asking, since a faulty member can feign some. */
+const LONGEST_DELAY_MS = 2000
 const LAST_RESORT_MS = 10_000
 
 /** An instance that is open, or whose decision someone waits for. */
 interface Pending {
   instance: Instance | undefined
   pause: number
+  asked: number
   due: number
   /** By peer: how things stood when it was last sent all that it lacked. */
   served: { epoch: number; drops: number; at: number }[]
@@ -68,7 +71,7 @@ export class Recovery {
       drops: 0,
       at,
     }))
-    this.pending.set(id, { instance, pause: FIRST_PAUSE_MS, due: at + FIRST_PAUSE_MS, served })
+    this.pending.set(id, { instance, pause: FIRST_PAUSE_MS, asked: at, due: at + FIRST_PAUSE_MS, served })
     this.timer ??= setInterval(() => this.sweep(), SWEEP_MS)
   }
 
@@ -76,7 +79,7 @@ export class Recovery {
     const pending = this.pending.get(id)
     if (pending === undefined) return
     pending.pause = FIRST_PAUSE_MS
-    pending.due = performance.now() + FIRST_PAUSE_MS
+    pending.due = Math.min(performance.now() + FIRST_PAUSE_MS, pending.asked + LONGEST_DELAY_MS)
   }
 
   forget(id: string): void {
@@ -175,6 +178,7 @@ export class Recovery {
     for (const [id, pending] of this.pending) {
       if (pending.due > now) continue
       pending.pause = Math.min(2 * pending.pause, LONGEST_PAUSE_MS)
+      pending.asked = now
       pending.due = now + pending.pause
       if (pending.instance?.behind) this.init.nudge(id)
       this.askAll(id)
