@@ -32,3 +32,26 @@ export class NotRunningError extends Error {
 export class StoreError extends Error {
   override readonly name = 'StoreError'
 }
+
+/** The text is not an invite, is mistyped, or is of a newer format. Nothing was sent or saved. */
+export class InvalidInviteError extends Error {
+  override readonly name = 'InvalidInviteError'
+}
+
+/** A ceremony ended without a committee for this member. */
+export class FormingError extends Error {
+  override readonly name = 'FormingError'
+
+  constructor(
+    /**
+     * `invite`: the creator does not know this invite. `full`: the seats are taken. `peer`: a member
+     * broke the ceremony. `state`: the saved state is damaged or does not fit the call.
+     */
+    readonly reason: 'invite' | 'full' | 'peer' | 'state',
+    message: string,
+    /** The peer that refused, or that is accused. An accusation is one member's word, not a proof. */
+    readonly peerId?: string,
+  ) {
+    super(message)
+  }
+}

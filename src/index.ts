@@ -15,10 +15,20 @@ import './platform/with-resolvers.ts'
 export type { Protocol } from '../protocols/core/group.ts'
 export type { Committee } from './committee/committee.ts'
 export { type DealCommitteeInit, dealCommittee } from './committee/deal.ts'
+export { formCommittee, joinCommittee } from './committee/forming/form.ts'
+export type {
+  FormCommitteeInit,
+  FormedCommittee,
+  FormingOptions,
+  FormingProgress,
+  JoinCommitteeInit,
+} from './committee/forming/types.ts'
 export type { KeyShare } from './committee/key-share.ts'
 export {
+  FormingError,
   InvalidCommitteeError,
   InvalidIdError,
+  InvalidInviteError,
   InvalidValueError,
   LimitError,
   NotRunningError,

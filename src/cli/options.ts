@@ -33,6 +33,16 @@ export function streamsOption(): Option {
   ).choices(['tuple', 'shared'])
 }
 
+export function maxValueSizeOption(): Option {
+  return new Option('--max-value-size <bytes>', 'the largest value (default: 4 MiB)').argParser(
+    wholeNumber(1, 64 * 2 ** 20),
+  )
+}
+
+export function mdnsOption(): Option {
+  return new Option('--mdns', 'also find members on the local network by multicast DNS')
+}
+
 export function jsonOption(): Option {
   return new Option('--json', 'report as JSON')
 }

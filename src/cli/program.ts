@@ -1,8 +1,10 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { addAppend } from './append.ts'
+import { addCreate } from './create.ts'
 import { addDemo } from './demo.ts'
 import { addGet } from './get.ts'
+import { addJoin } from './join.ts'
 import { addLog } from './log.ts'
 import { examples } from './options.ts'
 import { addPropose } from './propose.ts'
@@ -16,6 +18,8 @@ const COMMANDS: ((program: Command) => void)[] = [
   addDemo,
   addSimulate,
   addTestnet,
+  addCreate,
+  addJoin,
   addRun,
   addPropose,
   addGet,

@@ -6,11 +6,12 @@ import { testnetMembers } from '../node/files.ts'
 import { postStarting } from '../node/presence.ts'
 import type { MvbaInit, Predicate } from '../service/types.ts'
 import { checkMemberFolder, dirOption } from './member.ts'
-import { examples, streamsOption, UsageError } from './options.ts'
+import { examples, mdnsOption, streamsOption, UsageError } from './options.ts'
 
 interface RunOptions extends Pick<MvbaInit, 'streams'> {
   dir: string
   predicate?: string
+  mdns?: true
 }
 
 /** How long a predicate's timers or sockets may keep the process alive once the member has stopped. */
@@ -23,6 +24,7 @@ export function addRun(program: Command): void {
     .addOption(dirOption("a member's or a testnet's folder"))
     .option('--predicate <module>', 'a JavaScript file whose default export is (value, id) => boolean')
     .addOption(streamsOption())
+    .addOption(mdnsOption())
     .addHelpText('after', examples('ocior run --dir net', 'ocior run --dir net/node0 --predicate valid.mjs'))
     .action(run)
 }
@@ -51,6 +53,7 @@ async function run(options: RunOptions): Promise<void> {
     const flags = Object.entries({ predicate, streams }).flatMap(([name, value]) =>
       value ? `--${name}=${value}` : [],
     )
+    if (options.mdns) flags.push('--mdns')
     await superviseTestnet(dir, { names, flags, stopRequested, say })
   } finally {
     setTimeout(() => process.exit(), LINGER_MS).unref()
@@ -68,10 +71,10 @@ async function runMember(options: RunOptions, stopRequested: Promise<undefined>)
   say('stopped')
 }
 
-async function start({ dir, predicate: file, streams }: RunOptions) {
+async function start({ dir, predicate: file, streams, mdns }: RunOptions) {
   const predicate = file === undefined ? undefined : await loadPredicate(file)
   const { startMember } = await import('../node/member.ts')
-  return startMember(dir, { predicate, streams, say })
+  return startMember(dir, { predicate, streams, mdns, say })
 }
 
 async function loadPredicate(file: string): Promise<Predicate> {

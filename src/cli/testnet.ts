@@ -4,7 +4,15 @@ import { type Command, InvalidArgumentError } from 'commander'
 import { committeeGroup, type Protocol } from '../../protocols/core/group.ts'
 import type { TestnetMember } from '../node/testnet.ts'
 import { dirOption } from './member.ts'
-import { examples, jsonOption, nodesOption, protocolOption, UsageError, wholeNumber } from './options.ts'
+import {
+  examples,
+  jsonOption,
+  maxValueSizeOption,
+  nodesOption,
+  protocolOption,
+  UsageError,
+  wholeNumber,
+} from './options.ts'
 
 const LOOPBACK = '127.0.0.1'
 const LAST_PORT = 65535
@@ -37,7 +45,7 @@ export function addTestnet(program: Command): void {
       wholeNumber(1, LAST_PORT),
       7400,
     )
-    .option('--max-value-size <bytes>', 'the largest value (default: 4 MiB)', wholeNumber(1, 64 * 2 ** 20))
+    .addOption(maxValueSizeOption())
     .addOption(jsonOption())
     .addHelpText(
       'after',

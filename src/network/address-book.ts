@@ -57,9 +57,7 @@ export class AddressBook {
   /** A new record of this member, if its addresses are not those of its last one. */
   async refreshOwn(self: number): Promise<Uint8Array | undefined> {
     const { peerId, privateKey, addressManager } = this.components
-    const all = addressManager.getAddresses().map((address) => withoutPeerId(address, peerId))
-    const reachable = all.filter((address) => !LOOPBACK.test(address))
-    const addresses = (reachable.length > 0 ? reachable : all).slice(0, MAX_ADDRESSES)
+    const addresses = publicAddresses(addressManager.getAddresses(), peerId).slice(0, MAX_ADDRESSES)
     const last = this.entries.get(self)?.record
     if (addresses.join() === (last?.multiaddrs ?? []).join()) return undefined
 
@@ -92,7 +90,14 @@ export class AddressBook {
   }
 }
 
-function withoutPeerId(address: Multiaddr | string, peerId: PeerId): string {
+/** The addresses of a node to tell others: loopback ones only if it has no other. */
+export function publicAddresses(own: readonly Multiaddr[], peerId: PeerId): string[] {
+  const all = own.map((address) => withoutPeerId(address, peerId))
+  const reachable = all.filter((address) => !LOOPBACK.test(address))
+  return reachable.length > 0 ? reachable : all
+}
+
+export function withoutPeerId(address: Multiaddr | string, peerId: PeerId): string {
   const text = address.toString()
   const suffix = `/p2p/${peerId}`
   return text.endsWith(suffix) ? text.slice(0, -suffix.length) : text

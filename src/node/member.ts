@@ -12,12 +12,13 @@ import type { MvbaInit } from '../service/types.ts'
 import { createServer } from './api/server.ts'
 import { FILES } from './files.ts'
 import { type MemberFolder, readMemberFolder } from './folder.ts'
-import { hostOptions } from './host.ts'
+import { discoveryModules, explainListening, hostOptions } from './host.ts'
 import { levelStore } from './level-store.ts'
 import { narrate } from './narration.ts'
 import { postRunning } from './presence.ts'
 
 export interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams'> {
+  mdns?: boolean
   say(line: string): void
 }
 
@@ -57,12 +58,12 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
     say(`ready, with the API at ${url}`)
   } catch (error) {
     await stop()
-    throw explain(error as Error, dir)
+    throw explainListening(error as Error, join(dir, FILES.settings))
   }
   return { failure, stop }
 }
 
-function createNode(dir: string, folder: MemberFolder, { predicate, streams }: MemberOptions) {
+function createNode(dir: string, folder: MemberFolder, { predicate, streams, mdns }: MemberOptions) {
   const { privateKey, committee, keyShare, settings } = folder
   const { listen, announce, maxOpenInstances } = settings
   const store = levelStore(join(dir, FILES.store))
@@ -76,6 +77,7 @@ function createNode(dir: string, folder: MemberFolder, { predicate, streams }: M
     ...hostOptions(privateKey, listen),
     start: false,
     addresses: { listen, announceFilter },
+    peerDiscovery: discoveryModules({ mdns }),
     metrics: prometheusMetrics({ statfsLocation: dir }),
     services: { mvba: mvba({ committee, keyShare, predicate, streams, maxOpenInstances, store }) },
   })
@@ -86,22 +88,4 @@ function urlOf(server: FastifyInstance): string {
   const { address, port } = server.server.address() as AddressInfo
   const host = { '0.0.0.0': '127.0.0.1', '::': '::1' }[address] ?? address
   return `http://${host.includes(':') ? `[${host}]` : host}:${port}`
-}
-
-const LISTEN_FAILURES: Record<string, string> = {
-  EADDRINUSE: 'the port is in use. Stop the program that has it, or change the port',
-  EADDRNOTAVAIL: 'this host does not have that address. Use one that it has, or 0.0.0.0,',
-  EACCES: 'this user may not use that port. Choose one above 1023',
-  ENOTFOUND: 'the name is unknown. Use an address of this host',
-}
-
-/** libp2p reports a failure to listen as pages of stack traces. */
-function explain(error: Error, dir: string): Error {
-  const failures = [...error.message.matchAll(/(?:listen|getaddrinfo) (E[A-Z_]+)\b.* (\S+)$/gm)]
-  const [, code, address] = failures.find(([, code]) => code === 'EADDRINUSE') ?? failures[0] ?? []
-  if (code === undefined) return error
-  const problem = LISTEN_FAILURES[code] ?? `${code}. Check the address`
-  return new Error(`Cannot listen on ${address}: ${problem} in ${join(dir, FILES.settings)}.`, {
-    cause: error,
-  })
 }

@@ -5,7 +5,7 @@ import { refuseNewerVersion, validate } from '../committee/validation.ts'
 
 const VERSION = 1
 
-function isTcpAddress(text: string): boolean {
+export function isTcpAddress(text: string): boolean {
   try {
     const [host, transport, ...rest] = multiaddr(multiaddr(text).bytes).getComponents()
     return /^(ip|dns)/.test(host.name) && transport.name === 'tcp' && rest.length === 0

@@ -1,0 +1,72 @@
+/** What `create` and `join` share. */
+import { type Command, Option } from 'commander'
+import { committeeGroup } from '../../protocols/core/group.ts'
+import type { Role } from '../node/forming.ts'
+import { dirOption } from './member.ts'
+import { jsonOption, mdnsOption, UsageError } from './options.ts'
+
+export interface CeremonyOptions {
+  dir: string
+  listen: string
+  announce?: string[]
+  bootstrap?: string[]
+  mdns?: true
+  json?: true
+}
+
+const MAX_ANNOUNCED = 8
+
+export function repeatable(flags: string, description: string): Option {
+  return new Option(flags, `${description} (repeatable)`).argParser((value, earlier: string[] = []) => [
+    ...earlier,
+    value.trim(),
+  ])
+}
+
+export function addCeremonyOptions(command: Command): Command {
+  return command
+    .addOption(dirOption('a new or empty folder for this member, or that of a run to resume'))
+    .requiredOption('--listen <address>', 'a TCP multiaddr, such as /ip4/0.0.0.0/tcp/7400', (text) =>
+      text.trim(),
+    )
+    .addOption(
+      repeatable('--announce <address>', 'where the others reach this member, if not where it listens'),
+    )
+    .addOption(mdnsOption())
+    .addOption(jsonOption())
+}
+
+export async function holdCeremony(role: Role, options: CeremonyOptions): Promise<void> {
+  const { dir, json } = options
+  const stop = new AbortController()
+  const stopped = new Error('Stopped before the committee was formed. Run the same command again to resume.')
+  for (const event of ['SIGINT', 'SIGTERM']) process.on(event, () => stop.abort(stopped))
+  // The others depend on this member, even if nobody reads its progress.
+  process.stderr.on('error', () => {})
+
+  await checkAddresses(options)
+  const { formIntoFolder } = await import('../node/forming.ts')
+  const say = (line: string) => console.error(line)
+  const { committee, keyShare } = await formIntoFolder(dir, role, { ...options, signal: stop.signal, say })
+
+  const { fingerprint, protocol, maxValueSize, members } = committee
+  const { t } = committeeGroup(protocol, members.length)
+  say(`Formed a committee of ${members.length} running ${protocol}, of which ${t} may be faulty.`)
+  say(`Compare the fingerprint with every other member by another channel. Then: ocior run --dir ${dir}`)
+  const report = { fingerprint, protocol, maxValueSize, dir, peerId: keyShare.peerId, members }
+  console.log(json ? JSON.stringify(report) : `Fingerprint ${fingerprint}`)
+}
+
+async function checkAddresses({ listen, announce = [] }: CeremonyOptions): Promise<void> {
+  const { isTcpAddress } = await import('../node/settings.ts')
+  if (!isTcpAddress(listen) || !listen.startsWith('/ip') || !/\d$/.test(listen)) {
+    throw new UsageError(
+      `--listen ${listen} is not an IP and TCP multiaddr. Write it like /ip4/0.0.0.0/tcp/7400.`,
+    )
+  }
+  const wrong = announce.find((address) => !isTcpAddress(address) || /^\/ip.\/[0.:]+\//.test(address))
+  if (wrong !== undefined) {
+    throw new UsageError(`Nobody can dial --announce ${wrong}. Write it like /dns/a.example.org/tcp/7400.`)
+  }
+  if (announce.length > MAX_ANNOUNCED) throw new UsageError(`Give --announce at most ${MAX_ANNOUNCED} times.`)
+}

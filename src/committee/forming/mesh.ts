@@ -1,0 +1,219 @@
+/** Keeps a conversation going with every peer of a ceremony, over the host's node, for as long as it takes. */
+import { type Connection, type Libp2p, type Stream, setMaxListeners } from '@libp2p/interface'
+import { peerIdFromString } from '@libp2p/peer-id'
+import { multiaddr } from '@multiformats/multiaddr'
+import { pipe } from 'it-pipe'
+import { HASH_SIZE } from '../../../protocols/core/bytes.ts'
+import { FormingError } from '../../errors.ts'
+import { withoutPeerId } from '../../network/address-book.ts'
+import { LINK } from '../../network/discovery.ts'
+import type { Ceremony } from './ceremony.ts'
+import { Conversation, FORMING_PROTOCOL, frames } from './conversation.ts'
+import { MAX_ADDRESSES, type Refusal } from './messages.ts'
+
+const FIRST_PAUSE_MS = 100
+const LONGEST_PAUSE_MS = 2000
+/** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
+const COURTESY_MS = 1000
+
+export interface MeshEvents {
+  changed(): void
+  turnedAway(peer: string, refusal: Refusal): void
+}
+
+/** Every address of a peer led to some other peer. */
+class MovedError extends Error {}
+
+export class Mesh {
+  /** Why the last attempt to reach each peer failed. */
+  readonly errors = new Map<string, string>()
+  /** Set once it is certain that the creator will not let this member in. */
+  rejection: FormingError | undefined
+
+  private readonly conversations = new Map<Conversation, Promise<void>>()
+  private readonly greetings = new Set<Stream>()
+  private readonly dialling = new Set<string>()
+  private readonly handled: string[] = []
+  private readonly stopping = new AbortController()
+
+  constructor(
+    private readonly node: Libp2p,
+    private readonly ceremony: Ceremony,
+    private readonly events: MeshEvents,
+  ) {
+    setMaxListeners(Number.POSITIVE_INFINITY, this.stopping.signal)
+  }
+
+  async start(): Promise<void> {
+    await this.handle(FORMING_PROTOCOL, (stream, peer) => this.answer(stream, peer))
+    // A node that runs another committee already has this handler.
+    if (this.node.getProtocols().includes(LINK.id)) return
+    await this.handle(LINK.id, (stream, peer) => this.overhear(stream, peer))
+  }
+
+  /** Sends what is new, and dials the peers that are new. */
+  update(): void {
+    for (const conversation of this.conversations.keys()) conversation.flush()
+    for (const peer of this.ceremony.peers) {
+      if (!this.dialling.has(peer)) void this.keepTalking(peer)
+      this.dialling.add(peer)
+    }
+  }
+
+  isLinked(peer: string): boolean {
+    return [...this.conversations.keys()].some((other) => other.peer === peer && other.admitted)
+  }
+
+  /** Resolves once every peer that is linked has read all that it was sent. */
+  async drain(): Promise<void> {
+    this.stopping.abort()
+    const linked = [...this.conversations].filter(([{ admitted }]) => admitted)
+    for (const [conversation] of linked) conversation.close()
+    await Promise.all(linked.map(([, over]) => over))
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort()
+    for (const conversation of this.conversations.keys()) conversation.abort('the ceremony is over')
+    for (const stream of this.greetings) stream.abort(new Error('the ceremony is over'))
+    await this.node.unhandle(this.handled.splice(0))
+  }
+
+  private async handle(protocol: string, accept: (stream: Stream, peer: string) => Promise<void>) {
+    await this.node.handle(protocol, async (stream, { remotePeer }) => {
+      if (this.stopping.signal.aborted) stream.abort(new Error('the ceremony is over'))
+      else await accept(stream, remotePeer.toString())
+    })
+    this.handled.push(protocol)
+  }
+
+  private async answer(stream: Stream, peer: string): Promise<void> {
+    // One inbound stream a peer bounds what a stranger can hold, and replaces one that died unnoticed.
+    for (const other of this.conversations.keys()) {
+      if (other.peer === peer && other.stream.direction === 'inbound') other.abort('a newer stream came')
+    }
+    const { refusal } = await this.converse(stream, peer)
+    if (refusal !== undefined && !this.stopping.signal.aborted) this.events.turnedAway(peer, refusal)
+  }
+
+  /**
+   * A member that has finished and gone no longer repeats its confirmation. But once it runs the
+   * committee it opens every stream with the fingerprint, which says as much as its DONE.
+   */
+  private async overhear(stream: Stream, peer: string): Promise<void> {
+    if (this.ceremony.state.confirmed !== undefined && this.ceremony.peers.includes(peer)) {
+      this.greetings.add(stream)
+      const greeting = pipe(
+        stream,
+        frames(() => HASH_SIZE),
+      )
+      const { value } = await greeting.next().catch(() => ({ value: undefined }))
+      if (value?.length === HASH_SIZE) this.ceremony.receive(peer, { done: value })
+      this.greetings.delete(stream)
+      this.events.changed()
+    }
+    stream.abort(new Error('this member is still forming the committee'))
+  }
+
+  private async converse(stream: Stream, peer: string): Promise<Conversation> {
+    const conversation = new Conversation(stream, peer, this.ceremony, this.events.changed)
+    const over = conversation.run()
+    this.conversations.set(conversation, over)
+    await over
+    this.conversations.delete(conversation)
+    if (conversation.admitted && !this.isLinked(peer)) {
+      this.errors.set(peer, 'the connection closed')
+      this.ceremony.leave(peer)
+    }
+    this.events.changed()
+    return conversation
+  }
+
+  private async keepTalking(peer: string): Promise<void> {
+    const { self, creator, members } = this.ceremony
+    const [own, theirs] = [members.indexOf(self), members.indexOf(peer)]
+    // Each member dials about half of the others.
+    if (peer !== creator && own < theirs !== ((own + theirs) % 2 === 0)) await this.sleep(COURTESY_MS)
+    for (let pause = FIRST_PAUSE_MS; !this.stopping.signal.aborted; ) {
+      if (!this.isLinked(peer)) await this.call(peer)
+      await this.sleep(pause)
+      pause = Math.min(2 * pause, LONGEST_PAUSE_MS)
+    }
+  }
+
+  private async call(peer: string): Promise<void> {
+    let connection: Connection | undefined
+    try {
+      connection = await this.connect(peer)
+      const stream = await connection.newStream(FORMING_PROTOCOL)
+      if (this.stopping.signal.aborted) return stream.abort(new Error('the ceremony is over'))
+      const { refusal } = await this.converse(stream, peer)
+      if (refusal !== undefined) this.refused(peer, refusal)
+    } catch (error) {
+      const { name, message } = error as Error
+      const idle = 'it is up but not forming a committee; it may have finished'
+      this.errors.set(peer, name === 'UnsupportedProtocolError' ? idle : message)
+      // A connection on which no stream opens is dead, whatever its status says.
+      if (name === 'TimeoutError') connection?.abort(error as Error)
+      if (error instanceof MovedError) this.reject('invite', `${message}, not its creator ${peer}`)
+    }
+    this.events.changed()
+  }
+
+  private refused(peer: string, refusal: Refusal): void {
+    if (refusal === 'notYet') this.errors.set(peer, 'it has not heard from the creator')
+    else if (refusal === 'wrongInvite') {
+      this.errors.set(peer, 'it holds another invite')
+      this.reject('invite', `its creator ${peer} is forming a committee under another one`)
+    } else if (this.ceremony.state.roster !== undefined) this.ceremony.disowned(peer)
+    else this.reject('full', `its creator ${peer} already has all ${this.ceremony.invite.size} members`)
+  }
+
+  /** Once there is a roster this member has its seat, and whatever keeps a peer away may pass. */
+  private reject(reason: 'invite' | 'full', cause: string): void {
+    if (this.ceremony.state.roster !== undefined) return
+    const message =
+      reason === 'full'
+        ? `The committee is full: ${cause}. If you were meant to be one, tell the others not to use it, and to begin again.`
+        : `The invite is wrong or out of date: ${cause}. Ask for the current invite.`
+    this.rejection = new FormingError(reason, message, this.ceremony.creator)
+  }
+
+  /** Tries what the ceremony knows, then what the host's discovery modules have put in the peer store. */
+  private async connect(peer: string): Promise<Connection> {
+    const peerId = peerIdFromString(peer)
+    const open = this.node
+      .getConnections(peerId)
+      .findLast(({ status, limits }) => status === 'open' && !limits)
+    if (open !== undefined) return open
+    const discovered = (await this.node.peerStore.get(peerId).catch(() => undefined))?.addresses ?? []
+    const addresses = new Set([
+      ...this.ceremony.addressesOf(peer),
+      ...discovered.slice(0, 2 * MAX_ADDRESSES).map((address) => withoutPeerId(address.multiaddr, peerId)),
+    ])
+    const errors: Error[] = []
+    for (const address of addresses) {
+      try {
+        return await this.node.dial(multiaddr(`${address}/p2p/${peer}`), { signal: this.stopping.signal })
+      } catch (error) {
+        const moved = (error as Error).name === 'UnexpectedPeerError'
+        errors.push(moved ? new MovedError(`another peer answers at ${address}`) : (error as Error))
+      }
+    }
+    throw (
+      errors.find((error) => !(error instanceof MovedError)) ?? errors[0] ?? new Error('no address is known')
+    )
+  }
+
+  /** The jitter keeps members from meeting each other's limits on new connections in step. */
+  private async sleep(ms: number): Promise<void> {
+    const { signal } = this.stopping
+    if (signal.aborted) return
+    const { promise, resolve } = Promise.withResolvers<unknown>()
+    const timer = setTimeout(resolve, ms * (0.5 + Math.random()))
+    signal.addEventListener('abort', resolve)
+    await promise
+    signal.removeEventListener('abort', resolve)
+    clearTimeout(timer)
+  }
+}

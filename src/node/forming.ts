@@ -1,0 +1,130 @@
+/**
+ * A ceremony that ends in a member's folder. Until then the folder holds only `forming.json`, which goes
+ * last, so after a crash at any point the same call finds either that file or nothing to go on with.
+ */
+import { bootstrap } from '@libp2p/bootstrap'
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import type { Libp2p, PrivateKey } from '@libp2p/interface'
+import type { TransportManager } from '@libp2p/interface-internal'
+import { multiaddr } from '@multiformats/multiaddr'
+import { createLibp2p } from 'libp2p'
+import { formCommittee, joinCommittee } from '../committee/forming/form.ts'
+import type { FormCommitteeInit, FormedCommittee } from '../committee/forming/types.ts'
+import { FormingError } from '../errors.ts'
+import { holdsMember } from './files.ts'
+import { checkVacant, readMemberFolder, writeMemberFolder } from './folder.ts'
+import { FormingFile } from './forming-file.ts'
+import { discoveryModules, explainListening, hostOptions } from './host.ts'
+
+const ANY_PORT = /\/tcp\/0$/
+
+export type Role =
+  Pick<FormCommitteeInit, 'size' | 'protocol' | 'maxValueSize' | 'onInvite'> | { invite: string }
+
+export interface FolderFormingOptions {
+  /** A TCP multiaddr. */
+  readonly listen: string
+  /** TCP multiaddrs to give the others in place of those listened on. Port 0 stands for the port listened on. */
+  readonly announce?: readonly string[]
+  /** Multiaddrs with a peer ID, for @libp2p/bootstrap. */
+  readonly bootstrap?: string[]
+  readonly mdns?: boolean
+  readonly signal: AbortSignal
+  say(line: string): void
+}
+
+export async function formIntoFolder(
+  dir: string,
+  role: Role,
+  options: FolderFormingOptions,
+): Promise<FormedCommittee> {
+  const { signal, say } = options
+  const file = new FormingFile(dir)
+  const before = await file.read()
+  if (holdsMember(dir)) {
+    const { committee, keyShare } = await readMemberFolder(dir)
+    if (before?.state.confirmed?.committee.fingerprint !== committee.fingerprint) {
+      throw new Error(
+        `${dir} already holds a member of the committee ${committee.fingerprint}. Start it with \`ocior run\`, or name a new folder.`,
+      )
+    }
+    if ('onInvite' in role) role.onInvite(before.state.invite)
+    await file.remove()
+    return { committee, keyShare }
+  }
+  await checkVacant(dir)
+
+  const privateKey = before?.privateKey ?? (await generateKeyPair('Ed25519'))
+  const wanted = before === undefined ? options.listen : withPortOf(options.listen, before.listen)
+  const { node, listen } = await startNode(privateKey, wanted, options)
+  try {
+    if (before !== undefined) say(`Resuming from ${file.path}.`)
+    say(`This member is ${node.peerId}, listening on ${listen}.`)
+    const init = {
+      signal,
+      resume: before && JSON.stringify(before.state),
+      save: (state: string) => file.write({ privateKey, listen, state: JSON.parse(state) }),
+      onProgress: ({ message }: { message: string }) => say(message),
+    }
+    const formed = await ('invite' in role
+      ? joinCommittee(node, { ...role, ...init })
+      : formCommittee(node, { ...role, ...init }))
+    await writeMemberFolder(dir, { privateKey, ...formed, listen: [listen] })
+    await file.remove()
+    return formed
+  } catch (error) {
+    if (!(error instanceof FormingError)) throw error
+    const turnedAway = error.reason === 'invite' || error.reason === 'full'
+    // An identity from an earlier run may hold a seat under the invite that was meant.
+    if (turnedAway && before === undefined) await file.remove()
+    if (turnedAway) throw error
+    throw new Error(`${error.message} To begin again, delete ${file.path}.`, { cause: error })
+  } finally {
+    await node.stop()
+  }
+}
+
+async function startNode(
+  privateKey: PrivateKey,
+  wanted: string,
+  options: FolderFormingOptions,
+): Promise<{ node: Libp2p; listen: string }> {
+  let transports: TransportManager | undefined
+  const bound = () => (transports?.getAddrs() ?? []).map(String)
+  // libp2p would hold back a public address until some other peer had confirmed it.
+  const announceFilter = () => {
+    const own = bound()
+    const told = options.announce?.map((address) => withPortOf(address, own[0] ?? wanted)) ?? own
+    return told.map((address) => multiaddr(address).encapsulate(`/p2p/${node.peerId}`))
+  }
+  const node: Libp2p = await createLibp2p({
+    ...hostOptions(privateKey, [wanted]),
+    start: false,
+    addresses: { listen: [wanted], announceFilter },
+    peerDiscovery: [
+      ...discoveryModules(options),
+      ...(options.bootstrap ? [bootstrap({ list: options.bootstrap, timeout: 0 })] : []),
+    ],
+    services: {
+      // Only a service is shown libp2p's components.
+      listeners: ({ transportManager }: { transportManager: TransportManager }) => {
+        transports = transportManager
+        return {}
+      },
+    },
+  })
+  try {
+    await node.start()
+    const [first] = bound()
+    if (first === undefined) throw new Error(`This host has no address for ${wanted}. Change --listen.`)
+    return { node, listen: withPortOf(wanted, first) }
+  } catch (error) {
+    await node.stop()
+    throw explainListening(error as Error, '--listen')
+  }
+}
+
+/** Puts the port of `other` in place of port 0. */
+function withPortOf(address: string, other: string): string {
+  return address.replace(ANY_PORT, other.slice(other.lastIndexOf('/tcp/')))
+}
