@@ -1,48 +1,126 @@
-/** The store on disk: LevelDB, with every batch synced. */
+/** The store on disk: LevelDB, audited before it opens, with every batch synced. */
+import { mkdir, realpath } from 'node:fs/promises'
 import { ClassicLevel } from 'classic-level'
 import { StoreError } from '../errors.ts'
+import { damaged } from '../service/ledger.ts'
 import type { Store } from '../service/store.ts'
+import { errorCode } from './files.ts'
+import { WriteCounter } from './level-audit.ts'
 
-/** A store in the folder `path`, which is made if need be. One member at a time can have it open. */
+/** Coded symbols do not shrink, and the audit reads tables as they are. */
+const OPTIONS = { valueEncoding: 'view', compression: false }
+
+/** The folders that this process has open. Asking LevelDB for its lock a second time would release it. */
+const held = new Set<string>()
+
+/**
+ * A store in the folder `path`, which is made if need be. One member at a time can have it open. A
+ * damaged one refuses to open, with a `StoreError`, and its data stays as it is.
+ */
 export function levelStore(path: string): Store {
   return new LevelStore(path)
 }
 
+interface Opened {
+  readonly db: ClassicLevel<string, Uint8Array>
+  readonly counter: WriteCounter
+  readonly folder: string
+  /** A write has failed, perhaps half way, and one after it would leave a hole in the log. */
+  failure?: unknown
+}
+
 class LevelStore implements Store {
-  private opened: ClassicLevel<string, Uint8Array> | undefined
+  private opened: Opened | undefined
 
   constructor(private readonly path: string) {}
 
-  private get db(): ClassicLevel<string, Uint8Array> {
+  private get live(): Opened {
     if (this.opened === undefined) throw new StoreError(`The store ${this.path} is not open.`)
     return this.opened
   }
 
   async open(): Promise<void> {
-    const db = new ClassicLevel<string, Uint8Array>(this.path, { valueEncoding: 'view', compression: false })
-    await db.open()
-    this.opened = db
+    let folder: string | undefined
+    let counter: WriteCounter | undefined
+    try {
+      await mkdir(this.path, { recursive: true, mode: 0o700 })
+      const real = await realpath(this.path)
+      if (held.has(real)) throw inUse(this.path)
+      folder = real
+      held.add(folder)
+      await checkUnlocked(folder)
+      counter = await WriteCounter.audit(this.path).catch(async (error) => {
+        // A member that started in the meantime makes its files look damaged.
+        await checkUnlocked(real)
+        throw error
+      })
+      const db = new ClassicLevel<string, Uint8Array>(folder, OPTIONS)
+      await db.open()
+      this.opened = { db, counter, folder }
+    } catch (error) {
+      counter?.close()
+      if (folder !== undefined) held.delete(folder)
+      throw explain(error as Error, this.path)
+    }
   }
 
   get(key: string): Uint8Array | undefined {
-    return this.db.getSync(key)
+    return this.live.db.getSync(key)
   }
 
   async *entries(prefix: string): AsyncGenerator<[string, Uint8Array]> {
-    for await (const entry of this.db.iterator({ gte: prefix })) {
+    for await (const entry of this.live.db.iterator({ gte: prefix })) {
       if (!entry[0].startsWith(prefix)) return
       yield entry
     }
   }
 
   async write(changes: ReadonlyMap<string, Uint8Array | undefined>): Promise<void> {
-    const batch = this.db.batch()
+    const { live } = this
+    if (live.failure !== undefined) throw live.failure
+    const batch = live.db.batch()
     for (const [key, value] of changes) value === undefined ? batch.del(key) : batch.put(key, value)
-    await batch.write({ sync: true })
+    const count = batch.length
+    try {
+      await batch.write({ sync: true })
+      if (this.opened === live) live.counter.add(count)
+    } catch (error) {
+      live.failure = error
+      throw error
+    }
   }
 
   async close(): Promise<void> {
-    await this.opened?.close()
+    if (this.opened === undefined) return
+    const { db, counter, folder } = this.opened
     this.opened = undefined
+    counter.close()
+    await db.close().finally(() => held.delete(folder))
   }
+}
+
+/** With these options LevelDB takes its lock and then gives up, before it reads any data. */
+async function checkUnlocked(folder: string): Promise<void> {
+  try {
+    await new ClassicLevel(folder, { createIfMissing: false, errorIfExists: true }).open()
+  } catch (error) {
+    if (errorCode((error as Error).cause) === 'LEVEL_LOCKED') throw error
+  }
+}
+
+function inUse(path: string): StoreError {
+  return new StoreError(
+    `The store ${path} is in use by a member that is already running. Stop that one first.`,
+  )
+}
+
+function explain(error: Error, path: string): StoreError {
+  if (error instanceof StoreError) return error
+  const cause = (error.cause ?? error) as Error
+  if (errorCode(cause) === 'LEVEL_CORRUPTION') return damaged(`LevelDB says of ${path}: ${cause.message}`)
+  // classic-level gives the same code to a lock file that cannot be made at all.
+  if (errorCode(cause) === 'LEVEL_LOCKED' && !/denied|read-only|no space/i.test(cause.message))
+    return inUse(path)
+  const advice = "Check the disk's free space, and the folder's owner and mode."
+  return new StoreError(`Cannot open the store ${path}: ${cause.message}. ${advice}`, { cause })
 }

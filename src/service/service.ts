@@ -7,6 +7,7 @@ import { type KeyShare, loadCoinKeys, parseKeyShare } from '../committee/key-sha
 import { InvalidCommitteeError, InvalidValueError, NotRunningError, ValueTooLargeError } from '../errors.ts'
 import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
+import { ServiceMetrics } from './metrics.ts'
 import { Session } from './session.ts'
 import type { Tenant } from './tenant.ts'
 import type {
@@ -48,6 +49,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #settings: Settings
   readonly #logger: Logger
   readonly #memory = new Map<string, Uint8Array>()
+  readonly #metrics: ServiceMetrics | undefined
   #session: Session | undefined
   #running = false
 
@@ -57,6 +59,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     this.#components = components
     this.#settings = settings
     this.#logger = components.logger.forComponent('ocior:mvba')
+    this.#metrics = components.metrics && new ServiceMetrics(components.metrics, () => this.status())
   }
 
   async start(): Promise<void> {
@@ -72,6 +75,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
       app: this.#tenant(),
       // No instance of the app's has the empty ID.
       validateEntry: (value) => this.#validate('', value),
+      metrics: this.#metrics,
       fault: (fault, id) => this.#reportFault(session, fault, id),
       failed: (error) => {
         this.#logger.error('fallen silent - %e', error)
@@ -179,6 +183,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
 
   #reportFault({ network }: Session, { member, kind, protocol }: MemberFault, instance?: string): void {
     const peerId = network.peerIds[member]
+    this.#metrics?.fault(kind)
     this.#logger('dropped a %s %s frame from %p', kind, protocol, peerId)
     const id = instance?.[0] === APP && { id: instance.slice(1) }
     this.safeDispatchEvent('fault', { detail: { peerId, kind, protocol, ...id } })

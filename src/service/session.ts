@@ -15,6 +15,7 @@ import { Network, type NetworkComponents } from '../network/network.ts'
 import type { StreamMode } from '../network/outbox.ts'
 import { Engine } from './engine.ts'
 import { Ledger } from './ledger.ts'
+import type { ServiceMetrics } from './metrics.ts'
 import { RESEND } from './recovery.ts'
 import type { Store } from './store.ts'
 import type { Tenant } from './tenant.ts'
@@ -28,6 +29,7 @@ export interface SessionInit {
   readonly streams: StreamMode
   readonly maxOpenInstances: number
   readonly app: Tenant
+  readonly metrics: ServiceMetrics | undefined
   /** The predicate of the log's entries. Never rejects. */
   validateEntry(value: Uint8Array): Promise<boolean>
   fault(fault: Fault, id: string | undefined): void
@@ -79,8 +81,7 @@ export class Session {
       predicate: init.validateEntry,
       fault: (reported) => fault(reported, undefined),
     })
-    this.engine.addTenant(init.app)
-    this.engine.addTenant(this.log)
+    for (const tenant of [init.app, this.log]) this.engine.addTenant(init.metrics?.timed(tenant) ?? tenant)
   }
 
   async start(): Promise<void> {

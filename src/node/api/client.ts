@@ -93,6 +93,8 @@ function send(url: string, token: string, body: Uint8Array | undefined): Promise
   const headers = { authorization: `Bearer ${token}`, connection: 'keep-alive' }
   return new Promise((resolve, reject) => {
     const request = httpRequest(url, { method: body ? 'POST' : 'GET', headers, agent: false }, resolve)
+    // The request stops listening to its socket once the answer is complete, though it may still be writing.
+    request.on('socket', (socket) => socket.on('error', reject))
     request.on('error', reject).end(body)
   })
 }
