@@ -1,9 +1,12 @@
 /** Gives any one state machine the `step` of an Instance, and carries messages over the real wire form. */
+import { CATALOGUE } from '../../../protocols/catalogue.ts'
 import { frameHead, readFrame } from '../../../protocols/core/frame.ts'
 import { committeeGroup } from '../../../protocols/core/group.ts'
 import { Context, Scope } from '../../../protocols/core/scope.ts'
 import { Instance } from '../../../protocols/instance.ts'
 import { MAX_VALUE_SIZE } from './members.js'
+
+export const SUB_PROTOCOLS = [...new Set(Object.values(CATALOGUE).flatMap((entry) => entry.subProtocols))]
 
 /**
  * What a Network or a Solo runs. `create` makes the machine from its Scope (ID, 1, θ), and `advance`
