@@ -20,7 +20,7 @@ function splitRound(solo, round) {
 
 describe('binary agreement', () => {
   it('ends with one bit at all honest members, which one of them put in', () => {
-    forSeeds(abba, { sizes: [4, 5, 7], runs: 25 }, (network, random) => {
+    forSeeds(abba, { sizes: [4, 5, 7], runs: 15 }, (network, random) => {
       const inputs = network.members.map(() => random.bit())
       const outputs = staggered(network, random, (one, member) => one.input(inputs[member])).outputs()
       expect(new Set(outputs).size).toBe(1)

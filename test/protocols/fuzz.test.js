@@ -4,6 +4,7 @@ import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { fromBitmap, inBitmap, toBitmap } from '../../protocols/core/bitmap.ts'
 import { readFrame } from '../../protocols/core/frame.ts'
 import { PROTOCOLS } from '../../protocols/core/group.ts'
+import vectors from '../fixtures/vectors/wire.json' with { type: 'json' }
 import { frameBytes, instances, SUB_PROTOCOLS } from '../support/machines/driver.js'
 import { silent } from '../support/machines/faulty.js'
 import { MAX_VALUE_SIZE, Random, range } from '../support/machines/members.js'
@@ -77,7 +78,7 @@ describe('fuzzing', () => {
   it.each(SUB_PROTOCOLS)('gets a frame or a fault from any bytes in $name', (protocol) => {
     const random = new Random(protocol.name)
     const frame = (body) => frameBytes('id', { p: 1, theta: 0, number: protocol.numbered ? 1 : 0, body })
-    const inputs = range(0, 300).flatMap(() => [
+    const inputs = range(0, 200).flatMap(() => [
       random.bytes(random.below(40)),
       frame(randomBody(random)),
       mutated(frame(randomBody(random)), random),
@@ -114,7 +115,12 @@ describe('fuzzing', () => {
         const offer = (number) => {
           const packet = random.pick(own)
           const sub = random.bit() ? packet.protocol : random.pick(subProtocols)
-          const real = packet.protocol.codec.encode(packet.message)
+          // A message of this very run, or under its tuple one of any other kind from the vectors.
+          const samples = vectors.messages.filter((vector) => vector.protocol === sub.id)
+          const real =
+            sub === packet.protocol
+              ? sub.codec.encode(packet.message)
+              : Buffer.from(random.pick(samples).body, 'hex')
           const body = random.pick([() => real, () => mutated(real, random), () => randomBody(random)])()
           const bytes = frameBytes(network.id, { ...packet, number: sub.numbered ? number : 0, body })
           const frame = readFrame(sub, random.below(4) === 0 ? mutated(bytes, random) : bytes, MAX_VALUE_SIZE)

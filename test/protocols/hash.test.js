@@ -179,6 +179,12 @@ describe('the retrieval of hash', () => {
     )
   })
 
+  it('is not led astray by t shares under another root', () => {
+    const solo = start().hear([1, 2], HASH_RETRIEVAL, (from) => ofB[from])
+    expect(solo.hear([3, 4, 5], HASH_RETRIEVAL, (from) => ofA[from]).machine.output).toEqual(A)
+    expect(solo.faults.map(({ member }) => member)).toEqual([1, 2])
+  })
+
   it('refuses flawed shares and a second one', () => {
     const solo = start()
     for (const [, flaw, refusal] of FLAWS)

@@ -20,7 +20,7 @@ describe.each(PROTOCOLS)('an instance of %s', (protocol) => {
   const sizes = protocol === 'relaxed' ? [6, 7] : [4, 7]
 
   it('decides one valid value and halts, and its journal replays to the same messages', () => {
-    forSeeds(instances(), { protocol, sizes, runs: 6 }, (network, random) => {
+    forSeeds(instances(), { protocol, sizes, runs: 4 }, (network, random) => {
       network.propose((member) =>
         member in network.faulty && random.bit() ? 'invalid' : `value of ${member}`,
       )

@@ -1,5 +1,4 @@
-/** The fixed vectors of docs/protocol.md, and what `readFrame` refuses. */
-import { readFileSync } from 'node:fs'
+/** The fixed vectors of docs/rules.md, and what `readFrame` refuses. */
 import { describe, expect, it } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { coinName } from '../../protocols/coin/coin.ts'
@@ -9,10 +8,9 @@ import { FETCH } from '../../protocols/halting/fetch.ts'
 import { LEAF } from '../../protocols/leaf/leaf.ts'
 import { favourite } from '../../protocols/recursive/recursive.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
+import vectors from '../fixtures/vectors/wire.json' with { type: 'json' }
 import { frameBytes, overWire, SUB_PROTOCOLS } from '../support/machines/driver.js'
 import { MAX_VALUE_SIZE } from '../support/machines/members.js'
-
-const vectors = JSON.parse(readFileSync(new URL('../fixtures/vectors/wire.json', import.meta.url), 'utf8'))
 
 const hex = (bytes) => Buffer.from(bytes).toString('hex')
 const withId = (id) => SUB_PROTOCOLS.find((protocol) => protocol.id === id)
