@@ -71,7 +71,7 @@ export class ServiceMetrics {
   timed(tenant: Tenant): Tenant {
     const timers = new Map<string, StopTimer>()
     return {
-      letter: tenant.letter,
+      ...tenant,
       owns: (name) => tenant.owns(name),
       validate: (name, value) => tenant.validate(name, value),
       opened: (name) => {
