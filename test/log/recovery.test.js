@@ -1,0 +1,108 @@
+import { readFileSync } from 'node:fs'
+import { fromString } from 'uint8arrays/from-string'
+import { describe, expect, test } from 'vitest'
+import { FETCH_WINDOW } from '../../src/log/limits.ts'
+import { bytes, eventually, TestCommittee } from '../support/committee.js'
+import { MapStore, range, readAll, readTexts, SIZES, settled } from './helpers.js'
+
+async function withStores(n, options) {
+  const stores = range(n).map(() => new MapStore())
+  const service = (member) => ({ streams: 'shared', store: stores[member] })
+  const committee = await TestCommittee.start(n, { ...options, service })
+  const restart = async (member, store = stores[member]) => {
+    await committee.nodes[member]?.stop()
+    return committee.start(member, { streams: 'shared', store })
+  }
+  return { committee, stores, restart }
+}
+
+async function appendSingly(service, texts) {
+  for (const entry of texts) await service.append(bytes(entry))
+}
+
+describe.each(Object.entries(SIZES))('under %s', (protocol, n) => {
+  test('a member that was away catches up with an idle committee, and again after losing its store', async () => {
+    const { committee, restart } = await withStores(n, { protocol, down: [1] })
+    const texts = range(protocol === 'hash' ? FETCH_WINDOW + 4 : 3).map(String)
+    await appendSingly(committee.services[0], texts)
+    await settled(committee)
+
+    const late = await restart(1)
+    await eventually(() => expect(late.status().log.length).toBe(texts.length))
+    await settled(committee)
+
+    const wiped = await restart(1, new MapStore())
+    const indices = await Promise.all(['2', 'new'].map((entry) => wiped.append(bytes(entry))))
+    expect(indices).toEqual([2, texts.length])
+    expect(await readTexts(wiped, texts.length + 1)).toEqual([...texts, 'new'])
+    expect(committee.faults).toEqual([])
+  })
+})
+
+test('a crash between deciding a slot and indexing it loses nothing', async () => {
+  const { committee, stores, restart } = await withStores(1)
+  await committee.services[0].append(bytes('a'))
+  stores[0].refuses = (changes) => changes.has('log/head')
+  await expect(committee.services[0].append(bytes('b'))).rejects.toThrow(/the power is off/)
+  expect(stores[0].map.has('decision/l1')).toBe(true)
+
+  stores[0].refuses = () => false
+  const member = await restart(0)
+  expect(await readTexts(member, 2)).toEqual(['a', 'b'])
+  expect(await member.append(bytes('b'))).toBe(1)
+})
+
+test('a member that restarts alone in a slot brings the others into it', async () => {
+  const { committee, stores, restart } = await withStores(4, { down: [1, 2, 3] })
+  const lost = committee.services[0].append(bytes('opener')).catch(({ name }) => name)
+  await eventually(() => expect(stores[0].map.has('journal/00000000/l0')).toBe(true))
+  for (const member of range(4)) await restart(member)
+
+  expect(await lost).toBe('NotRunningError')
+  expect(await readTexts(committee.services[3], 1)).toEqual(['opener'])
+  await settled(committee)
+})
+
+test('neither a start nor a reader of the last entry reads the whole log', async () => {
+  const { committee, stores, restart } = await withStores(1)
+  await appendSingly(committee.services[0], range(100).map(String))
+  await committee.nodes[0].stop()
+  stores[0].reads = 0
+  expect(await readAll(await restart(0), { from: 99 })).toEqual([[99, '99']])
+  expect(stores[0].reads).toBeLessThan(20)
+})
+
+describe('a log stored in format 1', () => {
+  const fixture = JSON.parse(readFileSync(new URL('../fixtures/log/store-1.json', import.meta.url)))
+  const stored = Object.entries(fixture).map(([key, hex]) => [key, fromString(hex, 'hex')])
+
+  /** A new committee's member, with the fixture beside its own format record. */
+  async function open(entries) {
+    const { committee, stores, restart } = await withStores(1)
+    await committee.nodes[0].stop()
+    const store = new MapStore([...stores[0].map, ...entries])
+    return { store, member: await restart(0, store) }
+  }
+
+  test('is read, and goes on', async () => {
+    const { member } = await open(stored)
+    expect(await readAll(member)).toEqual([
+      [0, 'one'],
+      [1, ''],
+      [2, 'two'],
+    ])
+    expect([await member.append(bytes('two')), await member.append(bytes('three'))]).toEqual([2, 3])
+  })
+
+  test('is what its decisions give today', async () => {
+    const { member, store } = await open(stored.filter(([key]) => !key.startsWith('log/')))
+    await readTexts(member, 3)
+    store.map.delete('format')
+    expect(store.map).toEqual(new Map(stored))
+  })
+
+  test('is reported as damaged if a record is gone', async () => {
+    const { member } = await open(stored.filter(([key]) => key !== 'log/slot/1'))
+    await expect(readAll(member)).rejects.toThrow(/damaged: the entry "log\/slot\/1" is missing/)
+  })
+})
