@@ -12,6 +12,9 @@ export const MAX_NUMBER = 2 ** 18
 /** Room for all in a frame but its payloads. The most is a bitmap of MAX_NUMBER bits. */
 const OVERHEAD = 40 * 1024
 
+/** Room in a numbered frame for all but the bytes fields of its message: the ID, tags and numbers. */
+const PADDING = 512
+
 /** Tag of `Envelope.body`: field 6, length-delimited. */
 const BODY_TAG = (6 << 3) | 2
 
@@ -71,7 +74,8 @@ export function readFrame(protocol: SubProtocol, bytes: Uint8Array, maxValueSize
     if (protocol.numbered ? number < 1 || number > MAX_NUMBER : number !== 0) return 'malformed'
     const message = protocol.codec.decode(body)
     // Unknown fields could otherwise pad a vote to the size of a value, in memory and on disk.
-    if (bytes.length > OVERHEAD && bytes.length > OVERHEAD + bytesIn(message)) return 'oversized'
+    const room = protocol.numbered ? PADDING : OVERHEAD
+    if (bytes.length > room && bytes.length > room + bytesIn(message)) return 'oversized'
     return { protocol, id, p, theta, number, resent, message, bytes }
   } catch {
     return 'malformed'

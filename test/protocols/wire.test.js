@@ -76,5 +76,8 @@ describe('reading a frame', () => {
     expect(read('id', body).message.value).toHaveLength(size)
     expect(read('id', body.with(0, (9 << 3) | 2))).toBe('oversized')
     expect(read('x'.repeat(size), new Uint8Array(0))).toBe('oversized')
+    expect(read('id', LEAF.codec.encode({ value: new Uint8Array(600) }).with(0, (9 << 3) | 2))).toBe(
+      'oversized',
+    )
   })
 })
