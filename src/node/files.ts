@@ -47,14 +47,28 @@ export async function readJson(path: string): Promise<unknown> {
   try {
     return JSON.parse(text)
   } catch (error) {
-    // The parser's own message may quote a secret.
-    const position = /at position (\d+)/.exec((error as Error).message)?.[1]
-    const where =
-      position === undefined ? '' : ` at line ${text.slice(0, Number(position)).split('\n').length}`
-    throw new Error(
-      `${path} is not valid JSON${where}. Check its commas, quotes and brackets, or restore it.`,
-    )
+    throw new Error(`${path} is not valid JSON: ${jsonMistake(text, error as Error)}.`)
   }
+}
+
+const JSON_MISTAKES: [RegExp, string][] = [
+  [/^ *(\/[/*]|#)| \/[/*]/m, 'has a comment; remove it'],
+  [/^ *```/m, 'has a Markdown fence; remove it'],
+  [/,\s*[}\]]/, 'ends a list or an object with a comma; remove it'],
+  [/[“”']/, 'has the wrong kind of quotes; use "'],
+  [/": *(?!true|false|null)[a-z]/i, 'has a value that is neither a number nor in quotes'],
+]
+
+/** The parser's own message may quote a secret, and often gives no place. */
+function jsonMistake(text: string, { message }: Error): string {
+  if (text === '') return 'it is empty; restore it from a backup'
+  const line = (at: number): string => `line ${text.slice(0, at).split('\n').length}`
+  for (const [pattern, mistake] of JSON_MISTAKES) {
+    const at = text.search(pattern)
+    if (at >= 0) return `${line(at)} ${mistake}`
+  }
+  const position = /at position (\d+)/.exec(message)?.[1]
+  return `check the commas, quotes and brackets${position ? ` near ${line(Number(position))}` : ''}`
 }
 
 export async function readToken(dir: string): Promise<string> {

@@ -113,6 +113,17 @@ describe('reading a folder', () => {
     expect(message).not.toContain('hush')
   })
 
+  test.each([
+    ['', 'it is empty'],
+    ['{\n// mine\n"version": 1}', 'line 2 has a comment'],
+    ['{\n"listen": [],\n}', 'line 2 ends a list or an object with a comma'],
+    ['{\n"version": 1\n"listen": []}', 'near line 3'],
+  ])('the mistake in %j is named', async (text, mistake) => {
+    const { dir } = await member()
+    await writeFile(join(dir, 'settings.json'), text)
+    await expect(readMemberFolder(dir)).rejects.toThrow(mistake)
+  })
+
   test('a token that is too short or of a newer format is refused', async () => {
     const { dir } = await member()
     await writeFile(join(dir, 'api-token'), 'ocior1_secret')

@@ -1,0 +1,111 @@
+import { cp, readFile } from 'node:fs/promises'
+import { fileURLToPath } from 'node:url'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { PROTOCOLS } from '../../protocols/core/group.ts'
+import { Network } from '../../src/network/network.ts'
+import { Client } from '../../src/node/api/client.ts'
+import { levelStore } from '../../src/node/index.ts'
+import { startMember } from '../../src/node/member.ts'
+import { Journal } from '../../src/service/journal.ts'
+import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
+import { scratch } from '../support/processes.js'
+import { describeMessage, overhear } from '../support/speech.js'
+
+function listen() {
+  const speech = overhear(Network)
+  onTestFinished(speech.stop)
+  return speech
+}
+
+describe.each(PROTOCOLS)('%s', (protocol) => {
+  test('a restarted member says what it said before, though its app now proposes something else', async () => {
+    const speech = listen()
+    const store = levelStore(await scratch())
+    const committee = await TestCommittee.deal(4, { protocol })
+    const early = [await committee.start(0, { store }), await committee.start(1)]
+    const id = 'x'
+    for (const service of early) service.propose(id, bytes('first')).catch(() => {})
+    await eventually(() => expect(speech.by(0, id)).not.toEqual([]))
+    await committee.nodes[0].stop()
+    const before = speech.by(0, id)
+
+    const restarted = (await committee.start(0, { store })).propose(id, bytes('second'))
+    await committee.start(2)
+    await committee.start(3)
+    const others = committee.services.slice(1).map((service) => service.propose(id, bytes('first')))
+    const decisions = await Promise.all([restarted, ...others])
+    expect(decisions.map(({ value }) => text(value))).toEqual(Array(4).fill('first'))
+
+    const after = speech.by(0, id).slice(before.length)
+    const repeated = after.filter(({ number }) => number <= before.length)
+    expect(repeated).not.toEqual([])
+    for (const message of repeated) {
+      const original = before.find(({ number }) => number === message.number)
+      expect(describeMessage({ ...message, to: original.to })).toBe(describeMessage(original))
+    }
+  })
+
+  // If a format changes on purpose before a release, test/fixtures/members/make.js writes them anew.
+  test("the fixture of a member's folder opens, and replays to the same messages", async () => {
+    const fixture = fileURLToPath(new URL(`../fixtures/members/${protocol}`, import.meta.url))
+    const dir = await scratch()
+    await cp(fixture, dir, { recursive: true })
+    let replayed
+    const { restore } = Journal.prototype
+    const spy = vi.spyOn(Journal.prototype, 'restore').mockImplementation(async function (member) {
+      const instances = await restore.call(this, member)
+      replayed = [...instances].map(([id, { sent }]) => [id, sent.map(describeMessage)])
+      return instances
+    })
+    onTestFinished(() => spy.mockRestore())
+    onTestFinished((await startMember(dir, { say: () => {} })).stop)
+
+    expect(replayed).toEqual([['ahalf done', JSON.parse(await readFile(`${fixture}.said.json`, 'utf8'))]])
+    const client = new Client(dir)
+    expect(text(await client.bytes('/v1/decision', { query: { id: 'done' } }))).toBe('the decision')
+    expect(await client.json('/v1/log')).toEqual({ index: 0, value: btoa('an entry') })
+  })
+})
+
+test('a member whose store fails sends nothing that it has not recorded', async () => {
+  const speech = listen()
+  const store = levelStore(await scratch())
+  const committee = await TestCommittee.start(4, { service: (member) => (member === 0 ? { store } : {}) })
+  const [unlucky, ...others] = committee.services
+  const failures = []
+  unlucky.addEventListener('failure', ({ detail }) => failures.push(detail.message))
+  store.write = () => Promise.reject(new Error('No space left on device'))
+
+  await expect(unlucky.propose('x', bytes('lost'))).rejects.toMatchObject({ name: 'StoreError' })
+  await Promise.all(others.map((service) => service.propose('x', bytes('value'))))
+  expect(speech.by(0, 'x')).toEqual([])
+  expect(failures).toEqual([expect.stringMatching(/No space left on device.*stopped sending/)])
+})
+
+describe('a member refuses to start on a store', () => {
+  const record = (number) => `journal/0000000${number}/ax`
+
+  test.each([
+    [
+      'with a changed record',
+      (store) => [record(0), store.get(record(0)).map((byte, at) => byte ^ (at === 9))],
+      'fails its checksum',
+    ],
+    ['with a record under the wrong key', (store) => [record(1), store.get(record(0))], 'fails its checksum'],
+    ['of a newer format', () => ['format', bytes('{"version":2}')], 'format version 2'],
+    ['of another member', () => ['format', bytes('{"version":1,"peerId":"B"}')], 'belongs to member B'],
+    ['that lacks a record', () => [record(0), undefined], 'is missing'],
+  ])('%s', async (_, change, reason) => {
+    const store = levelStore(await scratch())
+    const committee = await TestCommittee.deal(4)
+    for (const service of [await committee.start(0, { store }), await committee.start(1)]) {
+      service.propose('x', bytes('value')).catch(() => {})
+    }
+    await eventually(() => expect(store.get(record(1))).toBeDefined())
+    await committee.nodes[0].stop()
+    await store.open()
+    await store.write(new Map([change(store)]))
+    await store.close()
+    await expect(committee.start(0, { store })).rejects.toThrow(reason)
+  })
+})
