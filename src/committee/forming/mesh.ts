@@ -196,7 +196,7 @@ export class Mesh {
       try {
         return await this.node.dial(multiaddr(`${address}/p2p/${peer}`), { signal: this.stopping.signal })
       } catch (error) {
-        const moved = (error as Error).name === 'UnexpectedPeerError'
+        const moved = isOtherPeer(error as Error)
         errors.push(moved ? new MovedError(`another peer answers at ${address}`) : (error as Error))
       }
     }
@@ -216,4 +216,9 @@ export class Mesh {
     signal.removeEventListener('abort', resolve)
     clearTimeout(timer)
   }
+}
+
+/** When Noise is the one to notice, libp2p wraps its error in a general one and keeps only the words. */
+function isOtherPeer({ name, message }: Error): boolean {
+  return name === 'UnexpectedPeerError' || message.includes('does not match expected remote identity key')
 }
