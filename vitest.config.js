@@ -7,6 +7,8 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.{js,ts}'],
+    // These need root, and have a configuration of their own.
+    exclude: ['test/hosts/**'],
     // A limit that only a stall reaches. No test measures time.
     testTimeout: 120_000,
     hookTimeout: 60_000,

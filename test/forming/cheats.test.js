@@ -3,7 +3,7 @@ import { coinGroups } from '../../protocols/core/group.ts'
 import { Keygen } from '../../protocols/keygen/keygen.ts'
 import { encodeInvite } from '../../src/committee/forming/invite.ts'
 import { eventually } from '../support/committee.js'
-import { expectFormed, Person } from './helpers.js'
+import { finish, Person } from './helpers.js'
 
 /** A ceremony of four, whose last joiner twists what it sends to the first, and reports no failure. */
 async function withCheat(twist) {
@@ -96,8 +96,6 @@ describe('every honest member fails, and names the peer, when it', () => {
 describe('a member that a cheat leaves out of a committee that the others finish', () => {
   test('finishes too, on the word of t + 1 of them', async () => {
     const { honest, cheat } = await withCheat((message) => (message.dealing ? message : undefined))
-    await eventually(() => expect([...honest, cheat].filter(({ state }) => !state.formed)).toHaveLength(0))
-    for (const person of [...honest, cheat]) person.quit()
-    await expectFormed([...honest, cheat])
+    await finish([...honest, cheat])
   })
 })

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { eventually } from '../support/committee.js'
-import { amend, expectFormed, Person } from './helpers.js'
+import { amend, expectFormed, finish, Person } from './helpers.js'
 
 /** The field that each of a member's four saves adds. */
 const SAVES = ['seed', 'roster', 'confirmed', 'formed']
@@ -10,13 +10,6 @@ const crashAt = (person, field, written) => (state) => {
   const fatal = JSON.parse(state)[field] !== undefined
   if (!fatal || written) person.disk = state
   if (fatal) throw new Error('crash')
-}
-
-/** Those that have formed need not stay for one that never says so. */
-async function finish(people) {
-  await eventually(() => expect(people.map(({ state }) => state.formed)).toEqual(people.map(() => true)))
-  for (const person of people) person.quit()
-  return expectFormed(people)
 }
 
 describe.each(['before', 'after'])('a crash just %s a save', (when) => {

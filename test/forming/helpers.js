@@ -95,6 +95,7 @@ export class Person {
   options() {
     const controller = new AbortController()
     this.controller = controller
+    this.progress = []
     onTestFinished(() => controller.abort())
     return {
       signal: controller.signal,
@@ -111,6 +112,13 @@ export class Person {
     result.catch(() => {})
     return result
   }
+}
+
+/** Like `expectFormed`, but those that have formed need not stay for one that never says so. */
+export async function finish(people) {
+  await Promise.all(people.map((person) => person.hears('members have confirmed')))
+  for (const person of people) person.quit()
+  return expectFormed(people)
 }
 
 /** All end with one committee of exactly themselves, and with shares that fit its keys. */

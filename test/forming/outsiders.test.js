@@ -80,6 +80,11 @@ test('an extra joiner is told that the committee is full, and the ceremony goes 
 
   disk.resolve()
   await expectFormed([creator, slow])
+
+  extra.join(invite)
+  await extra.hears(
+    '(it is up but not forming a committee). If it has finished already, the committee is full.',
+  )
 })
 
 test('a proof counts for one stream, from one peer to one other, and nothing comes before it', async () => {

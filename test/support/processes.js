@@ -39,11 +39,12 @@ export async function freePorts(count) {
 /**
  * Starts `ocior ...args`, and kills it when the test ends, or by `cleanUp`. `done` resolves with
  * `{ code, stdout, bytes, stderr }`, and `says(pattern)` once standard error has matched.
- * `fileBlocks` limits the size of the files that it writes, as a full disk would.
+ * `fileBlocks` limits the size of the files that it writes, as a full disk would. `prefix` is a command
+ * that runs it. `firstLine()` resolves with the first line of standard output.
  */
-export function launch(args, { input = '', cleanUp = onTestFinished, fileBlocks } = {}) {
+export function launch(args, { input = '', cleanUp = onTestFinished, fileBlocks, prefix = [] } = {}) {
   const limit = fileBlocks === undefined ? [] : ['sh', '-c', `ulimit -f ${fileBlocks} && exec "$@"`, 'sh']
-  const [command, ...rest] = [...limit, process.execPath, MAIN, ...args.map(String)]
+  const [command, ...rest] = [...prefix, ...limit, process.execPath, MAIN, ...args.map(String)]
   const child = spawn(command, rest)
   const chunks = []
   let stderr = ''
@@ -66,8 +67,15 @@ export function launch(args, { input = '', cleanUp = onTestFinished, fileBlocks 
       if (ended && !pattern.test(stderr)) throw new Error(`it ended without saying ${pattern}:\n${stderr}`)
     }
   }
+  const firstLine = async () => {
+    while (!Buffer.concat(chunks).includes('\n')) {
+      const ended = await Promise.race([done, once(child.stdout, 'data').then(() => false)])
+      if (ended && !ended.stdout.includes('\n')) throw new Error(`it ended without a line:\n${stderr}`)
+    }
+    return String(Buffer.concat(chunks)).split('\n')[0]
+  }
   cleanUp(() => stop('SIGKILL'))
-  return { done, stop, says }
+  return { done, stop, says, firstLine }
 }
 
 /** Runs `ocior ...args` to its end. */

@@ -151,7 +151,7 @@ export class Mesh {
       if (refusal !== undefined) this.refused(peer, refusal)
     } catch (error) {
       const { name, message } = error as Error
-      const idle = 'it is up but not forming a committee; it may have finished'
+      const idle = 'it is up but not forming a committee'
       this.errors.set(peer, name === 'UnsupportedProtocolError' ? idle : message)
       // A connection on which no stream opens is dead, whatever its status says.
       if (name === 'TimeoutError') connection?.abort(error as Error)

@@ -48,7 +48,9 @@ export class Reporter {
     const missing = invite.size - members.length
     const message = {
       gathering:
-        members.length === 0 ? `Waiting for the creator ${whom}.` : `Waiting for ${missing} more to join.`,
+        members.length === 0
+          ? `Waiting for the creator ${whom}. If it has finished already, the committee is full.`
+          : `Waiting for ${missing} more to join.`,
       dealing: `Waiting for the shares of ${whom}.`,
       confirming: `Waiting for the confirmation of ${whom}. A member that has finished gives it by running the committee.`,
       finishing: `Waiting a moment for ${whom} to finish too.`,
