@@ -11,10 +11,11 @@ import { MAX_SEED } from '../dist/src/simulator/settings.js'
 const SHOWN_VIOLATIONS = 20
 
 /** The workers take runs from one counter, since a few runs cost a thousand times the others. */
-async function work({ runs, seed, counter }) {
+async function work({ runs, seed, attacked, counter }) {
   await loadRistretto()
   for (let index = Atomics.add(counter, 0, 1); index < runs; index = Atomics.add(counter, 0, 1)) {
     const settings = campaignRun(seed + index)
+    if (attacked && settings.faulty === 0) continue
     const { violation, referee, traffic } = runOnce(settings)
     const reached = {
       'with the real coin': settings.coin === 'real',
@@ -30,10 +31,11 @@ async function work({ runs, seed, counter }) {
 }
 
 async function lead() {
-  const { runs, jobs, seed, bail } = new Command('npm run campaign --')
+  const { runs, jobs, seed, attacked, bail } = new Command('npm run campaign --')
     .option('--runs <n>', 'how many runs', wholeNumber(1, 2 ** 30), 100_000)
     .option('--jobs <n>', 'how many threads', wholeNumber(1, 256), availableParallelism())
     .option('--seed <n>', "the first run's seed", wholeNumber(0, MAX_SEED - 2 ** 30), 1)
+    .option('--attacked', 'skip the runs in which the committee is too small for a faulty member')
     .option('--bail', 'stop at the first violation')
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
     .parse()
@@ -58,7 +60,7 @@ async function lead() {
     // Runs make much short-lived garbage, which a larger nursery collects for less.
     const resourceLimits = { maxYoungGenerationSizeMb: 192 }
     const worker = new Worker(new URL(import.meta.url), {
-      workerData: { runs, seed, counter },
+      workerData: { runs, seed, attacked, counter },
       resourceLimits,
     })
     return new Promise((resolve, reject) =>

@@ -11,11 +11,11 @@ export const COMBINATIONS = PROTOCOLS.length * ADVERSARIES.length * SCHEDULES.le
  * small committees reach rare interleavings soonest. The sizes 3t + 1 and 5t + 1 leave quorums no slack.
  */
 const SIZES: [share: number, third: number[], fifth: number[]][] = [
-  [0.58, [4, 4, 4, 4, 5, 6], [6, 6, 6, 6, 6, 6, 7, 7, 4, 5]],
-  [0.33, [7, 7, 7, 8, 9], [6, 7, 8, 9, 10, 11, 11]],
-  [0.075, [10, 10, 11, 12, 13], [11, 11, 12, 13, 14, 15, 16]],
-  [0.012, range(8, 14), range(6, 16)],
-  [0.003, [...range(10, 22), 31], [...range(10, 22), 31]],
+  [0.52, [4, 4, 4, 4, 5, 6], [6, 6, 6, 6, 6, 6, 7, 7, 4, 5]],
+  [0.335, [7, 7, 7, 8, 9], [6, 7, 8, 9, 10, 11, 11]],
+  [0.11, [10, 10, 11, 12, 13], [11, 11, 12, 13, 14, 15, 16]],
+  [0.027, range(8, 14), range(6, 16)],
+  [0.008, [...range(10, 22), 31], [...range(10, 22), 31]],
 ]
 
 /** The settings of run number `seed`. */
@@ -34,6 +34,8 @@ export function campaignRun(seed: number): Settings {
     }) ?? SIZES[0]
   const nodes = random.pick(protocol === 'relaxed' ? fifth : third)
   const { t } = committeeGroup(protocol, nodes)
+  // Only a member that has lost messages truly depends on its fetch.
+  const fetching = adversary === 'false-fetch'
   return resolveSettings({
     protocol,
     adversary,
@@ -44,8 +46,8 @@ export function campaignRun(seed: number): Settings {
     size: random.chance(0.9) ? 8 + random.below(56) : random.pick([0, 1, 2, 700]),
     placement: random.chance() ? 'anywhere' : random.pick(PLACEMENTS),
     coin: random.chance(0.02) ? 'real' : 'fast',
-    halting: random.chance(adversary === 'false-fetch' ? 0.9 : 0.45),
+    halting: random.chance(fetching ? 0.9 : 0.45),
     sameValue: random.chance(0.08),
-    restartAt: random.chance(0.1) ? 1 + random.below(25 * nodes) : undefined,
+    restartAt: random.chance(fetching ? 0.7 : 0.1) ? 1 + random.below(20 * nodes) : undefined,
   })
 }

@@ -33,6 +33,7 @@ export class Driver implements Seat {
   private readonly ahead = new Set<number>()
   private nudges = 0
   private awaitsNudge = false
+  private down = false
 
   constructor(
     readonly self: number,
@@ -57,6 +58,7 @@ export class Driver implements Seat {
   }
 
   take(arrivals: Arrival[]): void {
+    if (this.down) return
     try {
       const events: InstanceEvent[] = []
       for (const arrival of arrivals) {
@@ -68,19 +70,23 @@ export class Driver implements Seat {
       if (this.instance !== undefined && events.length > 0) this.step(this.instance, events)
     } catch (error) {
       if (!(error instanceof Killed)) throw error
-      this.restart()
+      this.network.cut(this.self)
+      // Half of the time it stays down until the others have gone as far as they can without it.
+      this.down = true
+      if (this.stage.random.chance()) this.restart()
     }
   }
 
-  /** The network is quiet. Returns whether this member has a fetch left to try: n cover every attester. */
+  /** The network is quiet. Returns whether this member had anything left to try. n nudges reach every attester. */
   wake(): boolean {
-    if (!this.fetches() || this.nudges > TIMED_NUDGES + this.stage.committee.n) return false
-    this.nudge(0)
+    if (this.down) this.restart()
+    else if (this.fetches() && this.nudges <= TIMED_NUDGES + this.stage.committee.n) this.nudge(0)
+    else return false
     return true
   }
 
   /** Rules are standing conditions, so a step without events must find nothing to do. */
-  probe(): void {
+  private probe(): void {
     if (this.honest && this.instance !== undefined) this.referee.rested(this.self, this.instance.step([]))
   }
 
@@ -181,7 +187,7 @@ export class Driver implements Seat {
   /** Starts again from what is on disk, under an application that now proposes something else. */
   private restart(): void {
     const { stage, network, self } = this
-    network.cut(self)
+    this.down = false
     this.ahead.clear()
     this.awaitsNudge = false
     this.referee.mark(self, 'restarted', network.now)

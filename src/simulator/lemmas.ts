@@ -10,6 +10,8 @@ import type { AbbaMessage } from '../../protocols/abba/messages.pb.ts'
 import { ABBBA } from '../../protocols/abbba/abbba.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
 import { fromBitmap } from '../../protocols/core/bitmap.ts'
+import { equalBytes } from '../../protocols/core/bytes.ts'
+import type { Span } from '../../protocols/core/frame.ts'
 import type { Group } from '../../protocols/core/group.ts'
 import { Tally } from '../../protocols/core/tally.ts'
 import { ELECTION } from '../../protocols/election/election.ts'
@@ -25,20 +27,38 @@ import type { Stage } from './stage.ts'
 /** A message says `claim`, which takes `least` honest senders of `premise`, and none of `opposite`. */
 type Claim = [claim: string, premise?: string, least?: number, opposite?: string]
 
+type Pair = { receiver: Uint8Array; sender?: Uint8Array }
+
+/** What honest members have sent under one tuple. */
+class Said {
+  readonly claims = new Map<string, Tally>()
+  /** Their SYMBOL messages, by sender and receiver. */
+  readonly pairs = new Map<number, Pair[]>()
+
+  add(claim: string, member: number): void {
+    entry(this.claims, claim, () => new Tally()).add(member)
+  }
+
+  count(claim: string): number {
+    return this.claims.get(claim)?.size ?? 0
+  }
+}
+
 export class Lemmas {
-  /** By tuple, the honest senders of each claim. */
-  private readonly tuples = new Map<number, Map<string, Tally>>()
+  private readonly tuples = new Map<number, Said>()
 
   constructor(private readonly stage: Stage) {}
 
   /** Takes an honest message, and returns what is wrong with it, if anything. */
-  hear(packet: Packet, to: number): string | undefined {
+  hear(packet: Packet, to: Span): string | undefined {
     const { from, frame } = packet
     const group = this.stage.group(frame.p)
-    const said = entry(this.tuples, frame.p * 256 + frame.theta, () => new Map<string, Tally>())
-    const count = (claim: string): number => said.get(claim)?.size ?? 0
-    for (const [claim, premise, least = 0, opposite] of this.claims(packet, to, group)) {
-      entry(said, claim, () => new Tally()).add(from)
+    const said = this.said(frame.p, frame.theta)
+    const count = (claim: string): number => said.count(claim)
+    this.notePair(said, packet, to)
+    if (read(frame, RECURSIVE)) this.noteFinish(packet, group)
+    for (const [claim, premise, least = 0, opposite] of this.claims(packet, to.first, group)) {
+      said.add(claim, from)
       let flaw: string | undefined
       if (opposite !== undefined && count(opposite) > 0) flaw = `against an honest ${opposite}`
       else if (premise !== undefined && count(premise) < least) {
@@ -48,6 +68,31 @@ export class Lemmas {
         return `member ${from} sent ${claim} in ${frame.protocol.name} of S_${frame.p} ${flaw}`
       }
     }
+  }
+
+  private said(p: number, theta: number): Said {
+    return entry(this.tuples, p * 256 + theta, () => new Said())
+  }
+
+  /** Two members match if each sent the other the same two symbols. */
+  private notePair(said: Said, { from, frame }: Packet, { first, n }: Span): void {
+    const pair = read(frame, UA)?.symbol
+    if (pair === undefined) return
+    const sent = entry(said.pairs, from, () => [])
+    for (let to = first; to < first + n; to++) {
+      const back = to === from ? undefined : said.pairs.get(to)?.[from]
+      sent[to] = pair
+      if (back === undefined || !equalBytes(pair.receiver, back.sender ?? back.receiver)) continue
+      if (!equalBytes(back.receiver, pair.sender ?? pair.receiver)) continue
+      said.add(`matches of member ${from}`, to)
+      said.add(`matches of member ${to}`, from)
+    }
+  }
+
+  /** Either half's confirmation lets a member into the ballots on both. */
+  private noteFinish({ from, frame }: Packet, { p, n, t }: Group): void {
+    if (this.said(p, frame.theta).count('FINISH') + 1 < n - 2 * t) return
+    for (const theta of [0, 1]) this.said(p, theta).add('quorums of FINISH', from)
   }
 
   private claims({ from, frame }: Packet, to: number, group: Group): Claim[] {
@@ -76,13 +121,15 @@ export class Lemmas {
 
     const { si1, si2 } = read(frame, UA) ?? {}
     const e = this.stage.settings.protocol === 'relaxed' ? 2 * t : t
-    if (si1 !== undefined) return [[`SI1(${+si1})`]]
+    if (si1 !== undefined) return [si1 ? ['SI1(1)', `matches of member ${from}`, n - e - t - 1] : ['SI1(0)']]
     if (si2 !== undefined) return [si2 ? ['SI2(1)', 'SI1(1)', n - e - t] : ['SI2(0)']]
     const ready = read(frame, RBA)?.ready
     if (ready !== undefined) return [[`READY(${+ready})`, `SI2(${+ready})`, quorum, `READY(${+!ready})`]]
     if (read(frame, RECURSIVE)) return [['FINISH', 'READY(1)', quorum]]
     const biased = read(frame, ABBBA)
-    return biased ? [[biased.a1 || biased.a2 ? 'a1 = 1 or a2 = 1' : 'a2 = 0']] : []
+    if (biased === undefined) return []
+    const claim = biased.a1 || biased.a2 ? 'a1 = 1 or a2 = 1' : 'a2 = 0'
+    return [this.stage.settings.protocol === 'recursive' ? [claim, 'quorums of FINISH', 1] : [claim]]
   }
 
   private agreementClaims({ round, bval, aux, term }: AbbaMessage, { n, t }: Group): Claim[] {

@@ -41,6 +41,7 @@ const PHASES = new Map<string, Phase>([
   ['repair', 'recovery'],
   ['fetch', 'fetch'],
 ])
+const ORDINALS = new Intl.PluralRules('en', { type: 'ordinal' })
 export const PHASE_ORDER = [...new Set(PHASES.values())]
 
 /** The bars of one member, from its marks. Without a decision the last one lasts until `end`. */
@@ -73,5 +74,10 @@ function stretch(protocol: Protocol, { p, theta }: Frame, phase: Phase): number 
 
 function labelOf(protocol: Protocol, { p, theta }: Frame): string {
   if (theta === WHOLE) return ''
-  return protocol === 'recursive' ? `S${p}` : `leader ${theta + 1}`
+  return protocol === 'recursive' ? `S${p}` : `${ordinal(theta + 1)} leader`
+}
+
+function ordinal(number: number): string {
+  const suffixes: Record<string, string> = { one: 'st', two: 'nd', few: 'rd' }
+  return `${number}${suffixes[ORDINALS.select(number)] ?? 'th'}`
 }

@@ -2,7 +2,7 @@
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
 import { equalBytes } from '../../protocols/core/bytes.ts'
-import type { Frame, Outgoing } from '../../protocols/core/frame.ts'
+import type { Frame, Outgoing, Span } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Instance, Step } from '../../protocols/instance.ts'
 import { Lemmas } from './lemmas.ts'
@@ -64,7 +64,7 @@ export class Referee {
     for (const [index, outgoing] of step.sends.entries()) {
       const packet = packets[index]
       if (outgoing.protocol.numbered) this.numbered(member, outgoing, step)
-      if (packet !== undefined) this.sent(packet, outgoing.to.first, time)
+      if (packet !== undefined) this.sent(packet, outgoing.to, time)
     }
     if (step.decision !== undefined) this.decided(member, step.decision, time)
   }
@@ -105,7 +105,7 @@ export class Referee {
     throw new Breach('contradiction', `member ${member} used number ${outgoing.number} out of turn`)
   }
 
-  private sent(packet: Packet, to: number, time: number): void {
+  private sent(packet: Packet, to: Span, time: number): void {
     const { from, frame } = packet
     this.mark(from, frame, time)
     const flaw = this.lemmas.hear(packet, to)

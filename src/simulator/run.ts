@@ -72,6 +72,7 @@ function play(stage: Stage, network: Network, drivers: Driver[]): void {
     const { self, instance, decision } = driver
     if (!driver.honest || instance === undefined) continue
     if (decision === undefined || stage.settings.halting) {
+      for (const member of stage.honest) instance.noteProposer(member)
       throw new Breach('stall', `member ${self} waits for ever for ${instance.waitingFor()}`)
     }
   }

@@ -147,7 +147,7 @@ function legend(shown: ReadonlySet<Phase>, y: number): string[] {
   let x = MARGIN
   const parts = PHASE_ORDER.filter((phase) => shown.has(phase)).flatMap((phase) => {
     const left = x
-    x += 30 + 5.9 * phase.length
+    x += 28 + 6.4 * phase.length
     return [
       tag('rect', { x: left, y: y - 6, width: 12, height: 12, rx: 3, fill: COLOURS[phase] }),
       tag('text', { x: left + 16, y: y + 4 }, phase),

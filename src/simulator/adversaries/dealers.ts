@@ -102,7 +102,7 @@ export const badPadding: Plan<Adversary> = (stage, wire) =>
 
 /** A value that fails the predicate, or is one byte over the limit, sent and backed by the rules. */
 export const invalidValue: Plan<Adversary> = ({ random, settings, maxValueSize }) => {
-  const value = random.chance(0.75)
+  const value = random.chance(0.6)
     ? random.bytes(Math.max(settings.size, 1)).fill(INVALID_MARK, 0, 1)
     : new Uint8Array(maxValueSize + 1)
   return { copies: () => [value] }

@@ -10,6 +10,9 @@
  * With CONF the laggards also need n − t CONF({¬c}), but those ahead have confirmed {0, 1}. The network
  * falls quiet, the held messages must go, and everyone adopts c.
  *
+ * In one agreement of five it aims at the stopping rule instead: the laggards hear only c and decide
+ * alone, and the faulty members send them TERM and fall silent. The rest must still get their help.
+ *
  * The attack needs the faulty members' votes, so in binary agreement it speaks for them.
  */
 import { ABBA } from '../../../protocols/abba/abba.ts'
@@ -88,6 +91,8 @@ class Steered {
   private readonly progress = new Map<number, Progress[]>()
   private readonly held = new Map<number, Packet[]>()
   private readonly answered = new Set<string>()
+  /** Whether the laggards are led to decide alone. */
+  private readonly tempts: boolean
   private speaking = false
   /** Once an honest member has decided, there is nothing left to win. */
   private lost = false
@@ -98,6 +103,7 @@ class Steered {
     private readonly address: Address<AbbaMessage>,
   ) {
     this.group = stage.group(address.p)
+    this.tempts = stage.random.chance(0.2)
     this.ahead = stage.honestIn(this.group)
     this.laggards = this.ahead.splice(Math.max(this.ahead.length - this.group.t, 0))
   }
@@ -106,6 +112,7 @@ class Steered {
     if (this.lost) return
     if (term !== undefined) {
       this.lost = true
+      if (this.tempts) for (const member of this.laggards) this.speak(member, { round: 0, term })
       for (const member of this.held.keys()) this.review(member)
       return
     }
@@ -128,9 +135,8 @@ class Steered {
   }
 
   intercept(packet: Packet, to: number): boolean {
-    if (this.lost) return false
     if (packet.frame.protocol === ABBA && this.stage.faulty.has(packet.from) && !this.speaking) return true
-    if (this.admit(packet, to)) return false
+    if (this.lost || this.admit(packet, to)) return false
     entry(this.held, to, () => []).push(packet)
     return true
   }
@@ -150,7 +156,7 @@ class Steered {
   /** The bit that `member` is to send AUX for, or undefined while it is to hear nothing. */
   private firstBit(member: number, round: number): boolean | undefined {
     const coin = this.coins[round]
-    if (coin !== undefined) return !coin
+    if (coin !== undefined) return this.tempts ? coin : !coin
     return this.laggards.includes(member) ? undefined : this.ahead.indexOf(member) % 2 === 0
   }
 

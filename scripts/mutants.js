@@ -1,0 +1,70 @@
+// Shows that the campaign can fail: makes each break in a scratch copy, and runs the campaign on it.
+// Exits with 1 if a break goes unnoticed.
+import { spawnSync } from 'node:child_process'
+import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { availableParallelism, tmpdir } from 'node:os'
+import { join, resolve } from 'node:path'
+import { Command } from 'commander'
+import { transformSync } from 'esbuild'
+import { wholeNumber } from '../dist/src/cli/options.js'
+import { BREAKS } from './breaks.js'
+
+const program = new Command('npm run mutants --')
+  .argument('[text...]', 'only the breaks whose names contain one of these')
+  .option('--runs <n>', 'runs that a break may survive', wholeNumber(1, 2 ** 30), 5000)
+  .option('--jobs <n>', 'how many threads', wholeNumber(1, 256), availableParallelism())
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+  .parse()
+const { runs, jobs } = program.opts()
+const chosen = BREAKS.filter(
+  ([name]) => !program.args.length || program.args.some((text) => name.includes(text)),
+)
+if (chosen.length === 0) program.error('error: No break has such a name. See scripts/breaks.js.')
+
+/** The broken file as JavaScript. */
+function mutate([name, file, text, replacement]) {
+  const parts = readFileSync(join('protocols', file), 'utf8').split(text)
+  if (parts.length !== 2) {
+    program.error(
+      `error: "${name}" fits protocols/${file} ${parts.length - 1} times. Update scripts/breaks.js.`,
+    )
+  }
+  const { code } = transformSync(parts.join(replacement), { loader: 'ts', target: 'es2023' })
+  return code.replaceAll('.ts";', '.js";')
+}
+
+/** The campaign's first violation and the command that replays it, or undefined if there is none. */
+function campaign(folder) {
+  // With t = 0 a lowered threshold is 0, which any run would catch.
+  const args = ['scripts/campaign.js', '--bail', '--attacked', '--runs', runs, '--jobs', jobs]
+  const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: folder, encoding: 'utf8' })
+  if (status === 0) return undefined
+  const replay = stdout.match(/^ {2}ocior simulate .*/m)
+  // A break that merely fails to load would prove nothing.
+  if (replay === null) throw new Error(`The campaign did not run:\n${stderr}`)
+  return `${stdout.split('\n')[0]}\n  ${replay[0]}`
+}
+
+const mutants = chosen.map(mutate)
+const scratch = mkdtempSync(join(tmpdir(), 'ocior-mutants-'))
+try {
+  for (const part of ['dist', 'scripts', 'package.json'])
+    cpSync(part, join(scratch, part), { recursive: true })
+  symlinkSync(resolve('node_modules'), join(scratch, 'node_modules'), 'junction')
+  const baseline = campaign(scratch)
+  if (baseline !== undefined) throw new Error(`The campaign fails without any break. ${baseline}`)
+
+  let survivors = 0
+  for (const [index, [name, file]] of chosen.entries()) {
+    const built = join('dist/protocols', file.replace(/ts$/, 'js'))
+    writeFileSync(join(scratch, built), mutants[index])
+    const violation = campaign(scratch)
+    cpSync(built, join(scratch, built))
+    if (violation === undefined) survivors++
+    console.log(`${name}\n    ${violation ?? `SURVIVED ${runs} runs`}`)
+  }
+  console.log(`mutants: ${chosen.length - survivors} caught, ${survivors} survived`)
+  process.exitCode = survivors === 0 ? 0 : 1
+} finally {
+  rmSync(scratch, { recursive: true })
+}
