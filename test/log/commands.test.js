@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { promisify } from 'node:util'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { ocior } from '../support/processes.js'
 import { appendThroughKills, Testnet } from './processes.js'
 
 // `npm run test:log` has the long form, for every protocol.
@@ -36,6 +37,7 @@ describe('a running member', () => {
   const entries = ['one\n', '', '\u001b[2J\u202e', Buffer.of(0xff, 0)]
   let testnet
   let member
+  const command = ([name, ...rest], input) => ocior([name, '--dir', member.dir, ...rest], { input })
   const post = (body) => testnet.request(member, '/v1/append', { method: 'POST', body })
 
   beforeAll(async () => {
@@ -49,20 +51,20 @@ describe('a running member', () => {
   afterAll(() => testnet.remove())
 
   test('append prints the index, or why there is none', async () => {
-    expect(await testnet.command(member, ['append', '-'], '')).toEqual({ code: 0, stdout: '1\n', stderr: '' })
+    expect(await command(['append', '-'], '')).toMatchObject({ code: 0, stdout: '1\n', stderr: '' })
     const refused = { code: 1, stdout: '', stderr: 'error: The predicate refuses the entry.\n' }
-    expect(await testnet.command(member, ['append', '-'], 'bad')).toEqual(refused)
+    expect(await command(['append', '-'], 'bad')).toMatchObject(refused)
   })
 
   test('log prints nothing that a terminal would obey, or JSON', async () => {
-    const { stdout } = await testnet.command(member, ['log'])
+    const { stdout } = await command(['log'])
     expect(stdout).toBe('0 "one\\n"\n1 ""\n2 "\\u001b[2J\\u202e"\n3 base64:/wA=\n')
-    const json = await testnet.command(member, ['log', '--from', '3', '--json'])
+    const json = await command(['log', '--from', '3', '--json'])
     expect(json.stdout).toBe('{"index":3,"value":"/wA="}\n')
   })
 
   test('status shows the length', async () => {
-    expect((await testnet.command(member, ['status'])).stdout).toMatch(/^log +length 4, 0 waiting$/m)
+    expect((await command(['status'])).stdout).toMatch(/^log +length 4, 0 waiting$/m)
   })
 
   test('the routes refuse what is wrong, each with its own status', async () => {

@@ -4,7 +4,6 @@ import { spawn } from 'node:child_process'
 import { randomInt } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
@@ -13,19 +12,9 @@ import { fileURLToPath } from 'node:url'
 import { committeeGroup } from '../../dist/protocols/core/group.js'
 import { FILES, readToken } from '../../dist/src/node/files.js'
 import { writeTestnet } from '../../dist/src/node/testnet.js'
+import { freePorts } from '../support/processes.js'
 
 const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url))
-
-/** Below the range from which the system gives ports to outgoing connections. */
-async function freePorts(count) {
-  for (;;) {
-    const first = randomInt(10_000, 30_000)
-    const servers = Array.from({ length: count }, (_, at) => createServer().listen(first + at, '127.0.0.1'))
-    const results = await Promise.allSettled(servers.map((server) => once(server, 'listening')))
-    await Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))))
-    if (results.every(({ status }) => status === 'fulfilled')) return first
-  }
-}
 
 export class Testnet {
   children = new Set()
@@ -42,18 +31,6 @@ export class Testnet {
     const child = spawn(process.execPath, [MAIN, command, '--dir', dir, ...rest], { stdio })
     this.children.add(child.once('exit', () => this.children.delete(child)))
     return child
-  }
-
-  /** Runs a command to its end. */
-  async command(member, words, input = '') {
-    const child = this.spawn(member, words)
-    child.stdin.end(input)
-    const [[code], stdout, stderr] = await Promise.all([
-      once(child, 'exit'),
-      text(child.stdout),
-      text(child.stderr),
-    ])
-    return { code, stdout, stderr }
   }
 
   async start(member, ...flags) {
