@@ -2,7 +2,7 @@
  * A batch is the value that one slot of the log decides: entries end to end, each behind its length as
  * four big-endian bytes. No bytes at all are the empty batch, and four zeros hold the empty entry.
  */
-import type { Hash } from '../../protocols/core/bytes.ts'
+import { sha256Hex } from '#sha256'
 
 export const LENGTH_SIZE = 4
 
@@ -15,17 +15,8 @@ export interface Entry {
   readonly value: Uint8Array
 }
 
-const DIGITS = Array.from('0123456789abcdef', (digit) => digit.charCodeAt(0))
-
-/** Makes the key in one piece: joining pairs of digits costs more than the hash. */
-export function identify(value: Uint8Array, hash: Hash): Entry {
-  const digest = hash(value)
-  const codes = new Array<number>(2 * digest.length)
-  for (let at = 0; at < digest.length; at++) {
-    codes[2 * at] = DIGITS[digest[at] >> 4]
-    codes[2 * at + 1] = DIGITS[digest[at] & 15]
-  }
-  return { key: String.fromCharCode(...codes), value }
+export function identify(value: Uint8Array): Entry {
+  return { key: sha256Hex(value), value }
 }
 
 export function sizeInBatch({ value }: Pick<Entry, 'value'>): number {

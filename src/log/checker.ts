@@ -2,14 +2,13 @@
  * The predicate of entries and of batches, with a short memory, so that an entry that comes by `append`,
  * from peers and in several batches is judged once. What it remembers never changes a verdict.
  */
-import { equalBytes, type Hash } from '../../protocols/core/bytes.ts'
+import { equalBytes } from '../../protocols/core/bytes.ts'
 import { decodeBatch, type Entry, identify, MAX_BATCH_ENTRIES } from './batch.ts'
 
 /** `recursive` checks a few batches on its way to a decision, and the others mostly one. */
 const BATCHES_KEPT = 4
 
 export interface CheckerInit {
-  readonly hash: Hash
   /** The app's. Never rejects. */
   predicate(value: Uint8Array): Promise<boolean>
   /** Whether the entry is in the pool or the log, and so has passed. */
@@ -52,7 +51,7 @@ export class Checker {
   /** Undefined if `batch` is none. One that was seen lately is not hashed again. */
   entriesOf(batch: Uint8Array): readonly Entry[] | undefined {
     const known = this.batches.find((other) => equalBytes(other.batch, batch))
-    return known?.entries ?? decodeBatch(batch)?.map((value) => identify(value, this.init.hash))
+    return known?.entries ?? decodeBatch(batch)?.map(identify)
   }
 
   remember(batch: Uint8Array, entries: readonly Entry[]): void {

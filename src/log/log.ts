@@ -69,7 +69,7 @@ export class OrderedLog implements Tenant {
     this.sequencer = new Sequencer(member)
     this.pool = this.sequencer.pool
     this.history = new History(ledger, (slot) => engine.journal.decision(slotInstance(slot)))
-    this.checker = new Checker({ hash: member.hash, predicate, isKnown: (key) => this.isKnown(key) })
+    this.checker = new Checker({ predicate, isKnown: (key) => this.isKnown(key) })
     this.gossip = new Gossip(network, this.sequencer, member)
     this.appends = new Appends(this.pool, member.self, () => this.turnSoon())
     this.readers = new Readers(this.history)
@@ -81,7 +81,7 @@ export class OrderedLog implements Tenant {
     this.history.load()
     this.sequencer.slot = this.history.written.slots
     const opener = ledger.get(OPENER_KEY)
-    const entry = opener && identify(opener, member.hash)
+    const entry = opener && identify(opener)
     if (entry !== undefined && !this.isKnown(entry.key)) this.pool.add(member.self, entry)
     if (this.state === 'new') this.state = 'loaded'
   }
@@ -109,7 +109,7 @@ export class OrderedLog implements Tenant {
     this.throwUnlessRunning()
     signal?.throwIfAborted()
     // A copy, so that the caller may use its array again.
-    const entry = identify(new Uint8Array(value), member.hash)
+    const entry = identify(new Uint8Array(value))
     const index = this.history.indexOf(entry.key)
     if (index === undefined) {
       this.appends.join(entry, async () => this.pool.has(entry.key) || this.checker.checkEntry(entry))
@@ -174,7 +174,7 @@ export class OrderedLog implements Tenant {
         this.gossip.dropped(from)
         break
       }
-      const { key } = identify(value, this.init.member.hash)
+      const { key } = identify(value)
       if (this.isKnown(key)) continue
       // A view would keep alive all of the frame that it came in.
       fresh.push({ key, value: new Uint8Array(value) })

@@ -1,7 +1,6 @@
 import fc from 'fast-check'
 import { concat } from 'uint8arrays/concat'
 import { describe, expect, test } from 'vitest'
-import { sha256 } from '#sha256'
 import { frameHead, note, readFrame } from '../../protocols/core/frame.ts'
 import { decodeBatch, encodeBatch, MAX_BATCH_ENTRIES, splitIntoBatches } from '../../src/log/batch.ts'
 import { Checker } from '../../src/log/checker.ts'
@@ -66,7 +65,7 @@ describe('a batch', () => {
   test('is valid if all its entries are, and the predicate sees none twice', async () => {
     const seen = []
     const predicate = async (value) => seen.push(text(value)) && text(value) !== 'bad'
-    const checker = new Checker({ hash: sha256, predicate, isKnown: (key) => key === entryOf('known').key })
+    const checker = new Checker({ predicate, isKnown: (key) => key === entryOf('known').key })
     const verdict = (...words) => checker.checkBatch(encodeBatch(words.map(entryOf)))
     expect(await verdict()).toBe(true)
     expect(await verdict('a', 'known', 'a')).toBe(true)

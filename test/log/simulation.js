@@ -1,6 +1,5 @@
 // The log on the simulator's members and schedules: real instances, sequencers and histories, slot after slot.
 import { concat } from 'uint8arrays/concat'
-import { sha256 } from '#sha256'
 import { frameHead, readFrame } from '../../protocols/core/frame.ts'
 import { Instance } from '../../protocols/instance.ts'
 import { decodeBatch, encodeBatch, identify } from '../../src/log/batch.ts'
@@ -18,7 +17,7 @@ import { bytes, text } from '../support/committee.js'
 /** In message delays. A slot takes about ten. */
 const TICK = 50
 
-export const entryOf = (words) => identify(bytes(words), sha256)
+export const entryOf = (words) => identify(bytes(words))
 
 export class LogSimulation {
   now = 0
@@ -140,7 +139,7 @@ class Honest extends Seat {
     const { simulation, sequencer, history, member } = this
     while (this.instances.get(sequencer.slot)?.decision !== undefined) {
       const batch = this.instances.get(sequencer.slot).decision
-      const entries = decodeBatch(batch).map((value) => identify(value, sha256))
+      const entries = decodeBatch(batch).map(identify)
       history.apply(
         entries,
         (key) => sequencer.pool.has(key),
