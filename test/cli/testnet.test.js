@@ -109,6 +109,7 @@ test('status names a peer with another fingerprint, and keeps an ID on one line'
     fingerprint: 'aa',
     protocol: 'hash',
     links: [{ peerId: 'B', state: 'foreign', fingerprint: 'bb' }],
+    log: { length: 0, waiting: 0 },
     instances: [{ id: 'x\ny', seconds: 4.2, waitingFor: '1 of 2 proposals' }],
   })
   expect(described).toContain('0 of 1 connected; deciding takes 1')
