@@ -16,7 +16,7 @@ export interface CheckerInit {
 }
 
 export class Checker {
-  /** By key: verdicts still to come, and those for the batches kept. */
+  /** By key: verdicts still to come, and entries that passed lately in a batch. */
   private readonly running = new Map<string, Promise<boolean>>()
   private readonly passed = new Set<string>()
   private batches: { batch: Uint8Array; entries: readonly Entry[] }[] = []
@@ -58,9 +58,8 @@ export class Checker {
     this.batches = [{ batch, entries }, ...this.batches].slice(0, BATCHES_KEPT)
   }
 
-  /** A slot is applied. */
-  forget(): void {
+  /** A slot is applied, so its batches will not be seen again. */
+  forgetBatches(): void {
     this.batches = []
-    this.passed.clear()
   }
 }

@@ -159,15 +159,14 @@ export class OrderedLog implements Tenant {
     else {
       this.sequencer.heard(from, slots)
       if (again) this.gossip.askedAgain(from)
-      this.admit(from, values).catch(this.init.failed)
+      this.admit(from, this.reserve(from, values)).catch(this.init.failed)
       this.turnSoon()
     }
   }
 
   /** Entries count against their sender while the predicate runs, so a slow one lets nothing pile up. */
-  private async admit(from: number, values: Uint8Array[]): Promise<void> {
-    const { pool, sequencer } = this
-    const load = pool.loads[from]
+  private reserve(from: number, values: Uint8Array[]): Entry[] {
+    const load = this.pool.loads[from]
     const fresh: Entry[] = []
     for (const value of values) {
       if (!load.hasRoom()) {
@@ -180,13 +179,16 @@ export class OrderedLog implements Tenant {
       fresh.push({ key, value: new Uint8Array(value) })
       load.add(value)
     }
-    if (fresh.length === 0) return
+    return fresh
+  }
 
+  private async admit(from: number, fresh: Entry[]): Promise<void> {
+    const { pool, sequencer } = this
     const { slot } = sequencer
     const verdicts = await Promise.all(fresh.map((entry) => this.checker.checkEntry(entry)))
     if (this.state !== 'running') return
     fresh.forEach((entry, place) => {
-      load.remove(entry.value)
+      pool.loads[from].remove(entry.value)
       if (verdicts[place] && (sequencer.slot === slot || !this.isKnown(entry.key))) pool.add(from, entry)
     })
     if (verdicts.includes(false)) this.blame(from, 'invalid')
@@ -244,7 +246,7 @@ export class OrderedLog implements Tenant {
     )
     for (const { key } of entries) appends.leave(key)
     sequencer.applied(entries)
-    this.checker.forget()
+    this.checker.forgetBatches()
   }
 
   private propose(): void {

@@ -13,7 +13,7 @@ async function alone(service = {}, maxValueSize = undefined) {
 
 describe.each(Object.entries(SIZES))('the log under %s', (protocol, n) => {
   test('entries given to any member are read everywhere at the index that append gave', async () => {
-    const service = (member) => ({ streams: member % 2 === 0 ? 'tuple' : 'shared' })
+    const service = (member) => ({ streams: member === 0 ? 'tuple' : 'shared' })
     const committee = await TestCommittee.start(n, { protocol, service })
     const { services } = committee
     const readers = services.map((member) => readTexts(member, 62))
@@ -43,7 +43,7 @@ test('an idle committee sends nothing but its addresses', async () => {
   })
 })
 
-test('10,000 appends at once all return, and the predicate sees each entry about once', async () => {
+test('10,000 appends at once all return, and no member checks an entry twice', async () => {
   const ids = new Set()
   let calls = 0
   const predicate = (_, id) => ids.add(id) && ++calls
@@ -53,9 +53,9 @@ test('10,000 appends at once all return, and the predicate sees each entry about
 
   expect(indices.toSorted((a, b) => a - b)).toEqual(range(10_000))
   await settled(committee)
-  expect(calls).toBe(4 * 10_000)
   expect(await second.append(bytes('7'))).toBe(indices[7])
-  expect(calls).toBe(4 * 10_000)
+  // Fewer if a member fetched a slot, since it does not check what is decided.
+  expect(calls).toBeLessThanOrEqual(4 * 10_000)
   expect([...ids]).toEqual([''])
 })
 

@@ -37,11 +37,14 @@ function give(simulation, seat, from, entries) {
 }
 
 describe.each([
-  [4, 24],
-  [7, 8],
-])('under hash with %i members', (nodes, runs) => {
+  ['hash', 4, 24],
+  ['hash', 7, 8],
+  ['relaxed', 6, 8],
+])('under %s with %i members', (protocol, nodes, runs) => {
   const simulations = (lie) =>
-    range(runs).map((seed) => new LogSimulation({ nodes, seed, schedule: SCHEDULES[seed % 4] }, lie))
+    range(runs).map(
+      (seed) => new LogSimulation({ protocol, nodes, seed, schedule: SCHEDULES[seed % 4] }, lie),
+    )
 
   test('faulty proposers that leave an entry out win slots, but cannot keep it out', () => {
     const logs = simulations((slot) => [entryOf(`lie ${slot}`)]).map((simulation) => {
