@@ -62,6 +62,12 @@ export const BREAKS = [
   ['Hash: no re-encoding check', 'hash/commitment.ts', 'equalBytes(this.tree(again).root, root)', 'true'],
   lower('Relaxed: complete at n − t votes', 'relaxed/dispersal.ts', 'this.scope.n - this.scope.t'),
   higher('Relaxed: n − t echoes', 'relaxed/retrieval.ts', 'answered.size < n - t'),
+  [
+    'Relaxed: an oversized decoding goes on',
+    'relaxed/retrieval.ts',
+    ' && value.length <= context.member.maxValueSize',
+    '',
+  ],
   lower('Relaxed: votes 1 at 2t + 1 SI2', 'relaxed/multi-valued.ts', 'ones.size >= 2 * t + 1'),
   lower('Relaxed: votes 0 at t + 1 SI2', 'relaxed/multi-valued.ts', 'zeros.size >= t + 1'),
   [

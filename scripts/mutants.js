@@ -37,8 +37,12 @@ function mutate([name, file, text, replacement]) {
 function campaign(folder) {
   // With t = 0 a lowered threshold is 0, which any run would catch.
   const args = ['scripts/campaign.js', '--bail', '--attacked', '--runs', runs, '--jobs', jobs]
-  const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: folder, encoding: 'utf8' })
+  const { status, signal, stdout, stderr } = spawnSync(process.execPath, args, {
+    cwd: folder,
+    encoding: 'utf8',
+  })
   if (status === 0) return undefined
+  if (signal !== null) process.exit(1)
   const replay = stdout.match(/^ {2}ocior simulate .*/m)
   // A break that merely fails to load would prove nothing.
   if (replay === null) throw new Error(`The campaign did not run:\n${stderr}`)
@@ -47,24 +51,24 @@ function campaign(folder) {
 
 const mutants = chosen.map(mutate)
 const scratch = mkdtempSync(join(tmpdir(), 'ocior-mutants-'))
-try {
-  for (const part of ['dist', 'scripts', 'package.json'])
-    cpSync(part, join(scratch, part), { recursive: true })
-  symlinkSync(resolve('node_modules'), join(scratch, 'node_modules'), 'junction')
-  const baseline = campaign(scratch)
-  if (baseline !== undefined) throw new Error(`The campaign fails without any break. ${baseline}`)
+process.on('exit', () => rmSync(scratch, { recursive: true }))
+// Without a listener, an interrupt would leave the scratch copy behind.
+process.on('SIGINT', () => process.exit(1))
 
-  let survivors = 0
-  for (const [index, [name, file]] of chosen.entries()) {
-    const built = join('dist/protocols', file.replace(/ts$/, 'js'))
-    writeFileSync(join(scratch, built), mutants[index])
-    const violation = campaign(scratch)
-    cpSync(built, join(scratch, built))
-    if (violation === undefined) survivors++
-    console.log(`${name}\n    ${violation ?? `SURVIVED ${runs} runs`}`)
-  }
-  console.log(`mutants: ${chosen.length - survivors} caught, ${survivors} survived`)
-  process.exitCode = survivors === 0 ? 0 : 1
-} finally {
-  rmSync(scratch, { recursive: true })
+for (const part of ['dist', 'scripts', 'package.json']) cpSync(part, join(scratch, part), { recursive: true })
+symlinkSync(resolve('node_modules'), join(scratch, 'node_modules'), 'junction')
+const baseline = campaign(scratch)
+if (baseline !== undefined) throw new Error(`The campaign fails without any break. ${baseline}`)
+
+let survivors = 0
+for (const [index, [name, file]] of chosen.entries()) {
+  const built = join(scratch, 'dist/protocols', file.replace(/ts$/, 'js'))
+  const original = readFileSync(built)
+  writeFileSync(built, mutants[index])
+  const violation = campaign(scratch)
+  writeFileSync(built, original)
+  if (violation === undefined) survivors++
+  console.log(`${name}\n    ${violation ?? `SURVIVED ${runs} runs`}`)
 }
+console.log(`mutants: ${chosen.length - survivors} caught, ${survivors} survived`)
+process.exitCode = survivors === 0 ? 0 : 1

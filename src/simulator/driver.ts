@@ -14,8 +14,8 @@ import type { Packet } from './opponent.ts'
 import type { Referee } from './referee.ts'
 import type { Stage } from './stage.ts'
 
-/** After this many nudges on a timer, the rest wait for a quiet network. */
-const TIMED_NUDGES = 3
+/** After this many nudges, or requests for early frames, the rest wait for a quiet network. */
+const EAGER_TRIES = 3
 
 /** Unwinds a step at the point where its process dies. */
 class Killed extends Error {}
@@ -31,6 +31,9 @@ export class Driver implements Seat {
   private fuse = 0
   /** The senders of frames that were too far ahead. */
   private readonly ahead = new Set<number>()
+  /** Only a step that took something can have moved the window, so asking again cannot loop. */
+  private moved = false
+  private requests = 0
   private nudges = 0
   private awaitsNudge = false
   private down = false
@@ -80,7 +83,8 @@ export class Driver implements Seat {
   /** The network is quiet. Returns whether this member had anything left to try. n nudges reach every attester. */
   wake(): boolean {
     if (this.down) this.restart()
-    else if (this.fetches() && this.nudges <= TIMED_NUDGES + this.stage.committee.n) this.nudge(0)
+    else if (this.moved && this.ahead.size > 0) this.askForEarlyFrames()
+    else if (this.fetches() && this.nudges <= EAGER_TRIES + this.stage.committee.n) this.nudge(0)
     else return false
     return true
   }
@@ -111,12 +115,9 @@ export class Driver implements Seat {
     }
     this.check(step.checks)
 
-    // Only a step that took something can have moved the window, so asking again cannot loop.
     for (const sender of step.early) this.ahead.add(sender)
-    if (step.record.length > 0 && this.ahead.size > 0) {
-      for (const sender of this.ahead) this.askAgain(sender)
-      this.ahead.clear()
-    }
+    this.moved ||= step.record.length > 0
+    if (this.moved && this.ahead.size > 0 && this.requests < EAGER_TRIES) this.askForEarlyFrames()
     this.setTimer()
   }
 
@@ -159,6 +160,13 @@ export class Driver implements Seat {
     this.send(this.network.pack(this.self, outgoing, outgoing.protocol.numbered), to)
   }
 
+  private askForEarlyFrames(): void {
+    for (const sender of this.ahead) this.askAgain(sender)
+    this.ahead.clear()
+    this.moved = false
+    this.requests++
+  }
+
   private askAgain(member: number): void {
     const { network, self, instance } = this
     if (instance === undefined || !this.honest || this.stage.faulty.has(member)) return
@@ -174,7 +182,7 @@ export class Driver implements Seat {
 
   private setTimer(): void {
     const { schedule } = this.network
-    if (this.awaitsNudge || this.nudges >= TIMED_NUDGES || !this.fetches()) return
+    if (this.awaitsNudge || this.nudges >= EAGER_TRIES || !this.fetches()) return
     if (schedule.patience !== undefined) this.nudge(schedule.patience())
   }
 

@@ -1,13 +1,12 @@
 /** The simulated links. Every message is encoded as on a real stream and read back, once per broadcast. */
 import { encodingLength } from 'uint8-varint'
-import { ABBA } from '../../protocols/abba/abba.ts'
-import { type Frame, frameHead, MAX_NUMBER, type Outgoing, readFrame } from '../../protocols/core/frame.ts'
+import { frameHead, MAX_NUMBER, type Outgoing, readFrame } from '../../protocols/core/frame.ts'
 import type { InstanceEvent } from '../../protocols/instance.ts'
 import { PLANS } from './adversaries/index.ts'
 import { Agenda } from './agenda.ts'
 import { entry } from './collections.ts'
-import { type Address, type Adversary, type Packet, read, type Schedule, type Wire } from './opponent.ts'
-import { MAX_ROUNDS, type Referee } from './referee.ts'
+import type { Address, Adversary, Packet, Schedule, Wire } from './opponent.ts'
+import type { Referee } from './referee.ts'
 import { TIMINGS } from './schedules/index.ts'
 import type { Stage } from './stage.ts'
 
@@ -130,7 +129,6 @@ export class Network implements Wire {
 
   private carry(packet: Packet, to: number): void {
     const { from, frame } = packet
-    if (this.stage.faulty.has(from) && this.isEndless(frame)) return
     if (!this.schedule.intercept?.(packet, to)) this.deliver(packet, to)
     for (let more = this.schedule.duplicates?.() ?? 0; more > 0; more--) {
       const { protocol, p, theta, number, message } = frame
@@ -138,11 +136,5 @@ export class Network implements Wire {
       const again = this.pack(from, { protocol, p, theta, to: this.stage.committee, number, body }, true)
       if (again !== undefined) this.deliver(again, to)
     }
-  }
-
-  /** Faulty members can keep a set that they have ruined busy for ever, which proves nothing. */
-  private isEndless(frame: Frame): boolean {
-    const round = read(frame, ABBA)?.round ?? 0
-    return round > MAX_ROUNDS / 8 && frame.p > 1 && !this.stage.isSound(this.stage.group(frame.p))
   }
 }

@@ -9,8 +9,8 @@ import { Lemmas } from './lemmas.ts'
 import { type Packet, read } from './opponent.ts'
 import type { Stage } from './stage.ts'
 
-/** Each round unites the estimates, or decides, with chance 1/2. So 64 are reached once in about 2^55. */
-export const MAX_ROUNDS = 64
+/** Each round unites the estimates, or decides, with chance 1/2. So 64 is reached once in about 2^55. */
+export const STALL_ROUND = 64
 
 /** docs/simulator.md says what each means. */
 export type ViolationKind =
@@ -115,8 +115,8 @@ export class Referee {
     if (share !== undefined) this.coins.add(`${frame.p} ${frame.theta} ${share.round}`)
     const round = read(frame, ABBA)?.round ?? 0
     if (round > this.round && this.stage.isSound(this.stage.group(frame.p))) this.round = round
-    if (this.round < MAX_ROUNDS) return
-    throw new Breach('stall', `binary agreement in S_${frame.p} is undecided after ${MAX_ROUNDS} rounds`)
+    if (this.round < STALL_ROUND) return
+    throw new Breach('stall', `binary agreement in S_${frame.p} is undecided after ${STALL_ROUND} rounds`)
   }
 
   private decided(member: number, value: Uint8Array, time: number): void {

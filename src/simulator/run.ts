@@ -71,9 +71,8 @@ function play(stage: Stage, network: Network, drivers: Driver[]): void {
   for (const driver of drivers) {
     const { self, instance, decision } = driver
     if (!driver.honest || instance === undefined) continue
-    if (decision === undefined || stage.settings.halting) {
-      for (const member of stage.honest) instance.noteProposer(member)
-      throw new Breach('stall', `member ${self} waits for ever for ${instance.waitingFor()}`)
-    }
+    if (decision !== undefined && !stage.settings.halting) continue
+    for (const member of stage.honest) instance.noteProposer(member)
+    throw new Breach('stall', `member ${self} waits for ever for ${instance.waitingFor()}`)
   }
 }

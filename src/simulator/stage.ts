@@ -31,7 +31,7 @@ export class Stage {
   readonly random: Random
   readonly id: string
   readonly committee: Group
-  /** Above the proposals' size, so that a resized symbol can pass the size checks. */
+  /** Above the proposals' size and not always a round number of symbols, so that lies pass size checks. */
   readonly maxValueSize: number
   readonly members: Member[]
   readonly proposals: Uint8Array[]
@@ -49,7 +49,7 @@ export class Stage {
     this.random = random
     this.id = `run-${seed}`
     this.committee = committeeGroup(protocol, n)
-    this.maxValueSize = 2 * size + 64
+    this.maxValueSize = 2 * size + 64 + (seed % 7)
     this.members = this.dealMembers()
     const common = settings.sameValue ? this.validValue(0) : undefined
     this.proposals = range(n).map((member) => common ?? this.validValue(member))

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, it, vi } from 'vitest'
 import { Abba } from '../../protocols/abba/abba.ts'
-import { MAX_ROUNDS } from '../../src/simulator/referee.ts'
+import { STALL_ROUND } from '../../src/simulator/referee.ts'
 import { runsOf, soundRuns } from './runs.js'
 
 afterEach(() => vi.restoreAllMocks())
@@ -25,8 +25,8 @@ describe('the coin-steering schedule', () => {
     const stalled = (await runsOf(options)).filter(({ violation }) => violation !== undefined)
     expect(stalled.length).toBeGreaterThan(0)
     for (const { violation, referee } of stalled) {
-      expect(violation.detail).toContain(`undecided after ${MAX_ROUNDS} rounds`)
-      expect(referee.coins.size).toBeGreaterThanOrEqual(MAX_ROUNDS - 2)
+      expect(violation.detail).toContain(`undecided after ${STALL_ROUND} rounds`)
+      expect(referee.coins.size).toBeGreaterThanOrEqual(STALL_ROUND - 2)
       expect(referee.decision).toBeUndefined()
     }
   })

@@ -1,5 +1,4 @@
-import type { Group } from '../../../protocols/core/group.ts'
-import { halves, isLeaf } from '../../../protocols/core/group.ts'
+import { type Group, halves, isLeaf } from '../../../protocols/core/group.ts'
 import { permutation } from '../../../protocols/election/permutation.ts'
 import { favourite } from '../../../protocols/recursive/recursive.ts'
 import { CoinWatch } from '../coin-watch.ts'
@@ -33,17 +32,17 @@ export const corruptLeader: Plan<Adversary> = (stage, wire) => {
   const targets = (order: number[]): number[] =>
     order.filter((member) => !stage.faulty.has(member)).slice(0, reserve)
   const known = settings.protocol === 'recursive' ? targets(leadersOf(committee)) : []
-  let struck = false
+  // In half of the runs its members play by the rules until it strikes, to hurry the election.
+  let hostile = random.chance()
 
   function strike(member: number): void {
     reserve--
-    struck = true
+    hostile = true
     wire.corrupt(member)
   }
 
   return {
-    // Until then it plays by the rules, to give nothing away and to hurry the election.
-    tamper: (packet, to, copy) => (struck ? tamper(packet, to, copy) : packet.frame.message),
+    tamper: (packet, to, copy) => (hostile ? tamper(packet, to, copy) : packet.frame.message),
     overhear(packet) {
       if (known.includes(packet.from) && random.chance(0.3)) strike(packet.from)
       const learnt = watch.hear(packet)

@@ -5,7 +5,7 @@
  * straggler is kept from entering until those messages have made it ready, and so votes 1. A leader is
  * not known in time, so in `hash` t proposers are held, and the plan works if one of them is elected.
  *
- * In `relaxed` those proposers' shares reach just t + 1 members. Whoever hears all t + 1 echoes decodes
+ * In `relaxed` those proposers' shares reach just 2t + 1 members. Whoever hears all their echoes decodes
  * the value, and whoever misses one gets ⊥.
  */
 import { COIN } from '../../../protocols/coin/coin.ts'
@@ -34,7 +34,7 @@ export class Divider {
   ) {
     const honest = stage.honestIn(group)
     this.slowProposers = honest.slice(0, group.t)
-    this.holders = honest.slice(0, group.t + 1)
+    this.holders = honest.slice(0, 2 * group.t + 1)
     if (stage.settings.protocol !== 'relaxed') this.straggler = honest.at(-1)
     if (stage.settings.protocol !== 'recursive') return
     this.firstHalf = favourite(stage.members[0].hash, stage.id, group) < group.n >> 1 ? 0 : 1

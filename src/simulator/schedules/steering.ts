@@ -19,6 +19,7 @@ import { ABBA } from '../../../protocols/abba/abba.ts'
 import type { AbbaMessage } from '../../../protocols/abba/messages.pb.ts'
 import { BOTH, only } from '../../../protocols/abba/round.ts'
 import { ABBBA } from '../../../protocols/abbba/abbba.ts'
+import { ROUNDS_AHEAD } from '../../../protocols/coin/coin.ts'
 import type { Frame } from '../../../protocols/core/frame.ts'
 import { coinGroups, type Group } from '../../../protocols/core/group.ts'
 import { CoinWatch } from '../coin-watch.ts'
@@ -110,9 +111,11 @@ class Steered {
 
   overhear(from: number, { round, bval, aux, term }: AbbaMessage): void {
     if (this.lost) return
-    if (term !== undefined) {
+    // A set with too many faults can be led on to the last round, which takes long and proves nothing.
+    if (term !== undefined || (round > ROUNDS_AHEAD + 2 && !this.stage.isSound(this.group))) {
       this.lost = true
-      if (this.tempts) for (const member of this.laggards) this.speak(member, { round: 0, term })
+      if (this.tempts && term !== undefined)
+        for (const member of this.laggards) this.speak(member, { round: 0, term })
       for (const member of this.held.keys()) this.review(member)
       return
     }
