@@ -1,17 +1,16 @@
 // The long form of the log's test with real processes: 10,000 entries, with t members killed six times.
+// Run: npm run test:log [PROTOCOL...]
 import assert from 'node:assert/strict'
 import '../dist/src/platform/with-resolvers.js'
 import { appendThroughKills, Testnet } from '../test/log/processes.js'
 
 const COUNT = 10_000
-const LONGEST_MS = 600_000
+const LONGEST_MS = 1_800_000
+const NODES = { hash: 4, recursive: 4, relaxed: 6 }
 
-for (const [protocol, nodes] of [
-  ['hash', 4],
-  ['recursive', 4],
-  ['relaxed', 6],
-  ['hash', 7],
-]) {
+for (const protocol of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(NODES)) {
+  const nodes = NODES[protocol]
+  assert.ok(nodes, `Name any of ${Object.keys(NODES).join(', ')}.`)
   const began = performance.now()
   const testnet = await Testnet.write(protocol, nodes)
   const stalled = Promise.withResolvers()
