@@ -10,8 +10,11 @@ export const DEFAULT_MAX_OPEN_INSTANCES = 1024
 /** Streams to one peer that each serve one tuple. Further tuples share a stream per sub-protocol. */
 export const MAX_TUPLE_STREAMS = 256
 
-/** All streams to one peer, with those it has not let close. yamux allows 1,000. */
+/** All streams to one peer, with those it has not let close, and as many from it. yamux allows 1,000. */
 export const MAX_STREAMS = 512
+
+/** Connections with one peer. Two ends that dial at once make two, and a dead one may linger beside each. */
+export const MAX_CONNECTIONS = 4
 
 /** Bytes handed to the streams of one peer and not yet taken by its connection. The rest waits its turn. */
 export const SEND_WINDOW = 4 * MiB

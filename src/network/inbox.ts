@@ -6,6 +6,7 @@ import type { Stream } from '@libp2p/interface'
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import { type Frame, maxFrameSize, readFrame } from '../../protocols/core/frame.ts'
 import type { FaultKind, SubProtocol } from '../../protocols/core/sub-protocol.ts'
+import { MAX_STREAMS } from '../limits.ts'
 import { FrameReader } from './frame-reader.ts'
 
 export interface InboxInit {
@@ -21,6 +22,7 @@ export class Inbox {
   /** The fingerprint that the member last showed. */
   fingerprint: Uint8Array | undefined
 
+  /** The oldest first. */
   private readonly readers = new Map<Stream, FrameReader>()
   /** The streams in the middle of a frame, the longest silent first, and the bytes that each holds. */
   private readonly partial = new Map<Stream, number>()
@@ -45,6 +47,10 @@ export class Inbox {
     if (stream.status !== 'open') this.readers.delete(stream)
     else if (stream.remoteWriteStatus === 'closed') close()
     else stream.addEventListener('remoteCloseWrite', close)
+
+    // libp2p counts per protocol and connection. The oldest may be left from a dead one, so nobody is blamed.
+    const [oldest] = this.readers.keys()
+    if (this.readers.size > MAX_STREAMS) this.abort(oldest, 'too many streams')
   }
 
   close(): void {

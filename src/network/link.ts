@@ -5,6 +5,7 @@
 import type { Connection, PeerId } from '@libp2p/interface'
 import type { ConnectionManager } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
+import { MAX_CONNECTIONS } from '../limits.ts'
 import { Outbox, type OutboxInit } from './outbox.ts'
 
 const FIRST_PAUSE_MS = 100
@@ -60,6 +61,10 @@ export class Link {
 
   /** Moves to the newest connection: a peer that dials again has often lost the old one unnoticed. */
   connectionsChanged(): void {
+    const { connectionManager, peerId } = this.init
+    for (const surplus of connectionManager.getConnections(peerId).slice(0, -MAX_CONNECTIONS)) {
+      surplus.abort(new Error('too many connections'))
+    }
     const newest = this.newestConnection()
     if (newest === this.outbox?.connection) return
     this.outbox?.end(new Error(newest === undefined ? 'the connection closed' : 'a newer connection came'))

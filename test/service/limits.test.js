@@ -1,0 +1,43 @@
+import { expect, test } from 'vitest'
+import { ABBA } from '../../protocols/abba/abba.ts'
+import { CATALOGUE } from '../../protocols/catalogue.ts'
+import { COIN } from '../../protocols/coin/coin.ts'
+import { MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
+import { LINK } from '../../src/network/discovery.ts'
+import { eventually, TestCommittee } from '../support/committee.js'
+import { startImpostor } from '../support/impostor.js'
+
+/** Member 0 is honest, and member 1 reads nothing. */
+async function withImpostor(service = {}) {
+  const committee = await TestCommittee.deal(2, { maxValueSize: 500_000 })
+  const connectionManager = { inboundConnectionThreshold: 100 }
+  await committee.start(0, { streams: 'shared', ...service }, { connectionManager })
+  const impostor = await startImpostor(committee, 1)
+  const ids = [LINK, ...CATALOGUE.hash.subProtocols].map(({ id }) => id)
+  await impostor.node.handle(ids, (stream) => stream.pause(), { maxOutboundStreams: MAX_STREAMS })
+  return { node: committee.nodes[0], impostor }
+}
+
+test("a member's oldest connections are dropped past the limit", async () => {
+  const { node, impostor } = await withImpostor()
+  const connections = []
+  for (let count = 0; count < MAX_CONNECTIONS + 2; count++) {
+    connections.push(await impostor.node.dial(node.getMultiaddrs(), { force: true }))
+  }
+  await eventually(() => {
+    const open = connections.map(({ status }) => status === 'open')
+    expect(open).toEqual([false, false, ...Array(MAX_CONNECTIONS).fill(true)])
+  })
+})
+
+test("a member's oldest streams are reset past the limit, whatever their sub-protocols", async () => {
+  const { impostor } = await withImpostor()
+  const streams = []
+  for (let count = 0; count < MAX_STREAMS + 2; count++) {
+    streams.push(await impostor.open(0, count % 2 ? ABBA : COIN))
+  }
+  await eventually(() => {
+    const open = streams.map(({ status }) => status === 'open')
+    expect(open).toEqual([false, false, ...Array(MAX_STREAMS).fill(true)])
+  })
+})
