@@ -13,7 +13,7 @@ import type { Member } from '../../protocols/core/scope.ts'
 import { type Plain, subProtocol } from '../../protocols/core/sub-protocol.ts'
 import { answerFetch, haltedNotice } from '../../protocols/halting/fetch.ts'
 import type { Instance } from '../../protocols/instance.ts'
-import { ANSWER_RATE, REQUEST_COST } from '../limits.ts'
+import { ANSWER_RATE, FRAME_COST, REQUEST_COST } from '../limits.ts'
 import { Allowance } from '../network/allowance.ts'
 import type { Network } from '../network/network.ts'
 import type { Journal } from './journal.ts'
@@ -151,12 +151,16 @@ export class Recovery {
     pending.served[to] = now
 
     const missing = instance.missingAt(to, request.received)
-    for (const { body } of missing) this.peers[to].allowance.spend(body.length)
+    for (const { body } of missing) this.peers[to].allowance.spend(FRAME_COST + body.length)
     const only = (outgoing: Outgoing): Outgoing => ({ ...outgoing, to: { first: to, n: 1 } })
     // The newest of them may rest on records that are still being written.
     ledger.afterWrite(() => {
-      if (this.pending.get(id) === pending)
-        for (const outgoing of missing) network.send(id, only(outgoing), true)
+      if (this.pending.get(id) !== pending) return
+      // All the requests that came during one write were admitted against the same queue.
+      if (link?.outbox?.congested) {
+        pending.served[to] = last
+        this.refusals++
+      } else for (const outgoing of missing) network.send(id, only(outgoing), true)
     })
   }
 

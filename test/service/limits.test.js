@@ -1,11 +1,15 @@
+import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
 import { MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
 import { LINK } from '../../src/network/discovery.ts'
+import { levelStore } from '../../src/node/level-store.ts'
+import { RESEND } from '../../src/service/recovery.ts'
 import { eventually, TestCommittee } from '../support/committee.js'
-import { startImpostor } from '../support/impostor.js'
+import { frame, startImpostor } from '../support/impostor.js'
+import { scratch } from '../support/processes.js'
 
 /** Member 0 is honest, and member 1 reads nothing. */
 async function withImpostor(service = {}) {
@@ -13,7 +17,7 @@ async function withImpostor(service = {}) {
   const connectionManager = { inboundConnectionThreshold: 100 }
   await committee.start(0, { streams: 'shared', ...service }, { connectionManager })
   const impostor = await startImpostor(committee, 1)
-  const ids = [LINK, ...CATALOGUE.hash.subProtocols].map(({ id }) => id)
+  const ids = [LINK, RESEND, ...CATALOGUE.hash.subProtocols].map(({ id }) => id)
   await impostor.node.handle(ids, (stream) => stream.pause(), { maxOutboundStreams: MAX_STREAMS })
   return { node: committee.nodes[0], impostor }
 }
@@ -40,4 +44,18 @@ test("a member's oldest streams are reset past the limit, whatever their sub-pro
     const open = streams.map(({ status }) => status === 'open')
     expect(open).toEqual([false, false, ...Array(MAX_STREAMS).fill(true)])
   })
+})
+
+test('requests for a resend that come during one write to the store do not overrun the backlog', async () => {
+  const { node, impostor } = await withImpostor({ store: levelStore(await scratch()) })
+  const service = node.services.mvba
+  const requests = await impostor.open(0, RESEND)
+  const sent = () => service.status().traffic['hash-dispersal'].bytesSent
+  service.propose('open', new Uint8Array(500_000)).catch(() => {})
+  await eventually(() => expect(sent()).toBeGreaterThan(500_000))
+
+  const request = (_, index) => frame(RESEND, 'open', { open: true, drops: index + 1 })
+  requests.send(concat(Array.from({ length: 200 }, request)))
+  await eventually(() => expect(sent()).toBeGreaterThan(5_000_000))
+  expect(sent()).toBeLessThan(15_000_000)
 })
