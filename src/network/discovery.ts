@@ -17,6 +17,8 @@ export interface DiscoveryInit {
   send(outgoing: Outgoing): void
   /** There are new addresses for `member`. */
   moved(member: number): void
+  /** This member's own addresses have changed since the start. */
+  relocated(): void
   /** `member` passed on a bad record. */
   blame(member: number): void
 }
@@ -32,8 +34,8 @@ export class Discovery {
   }
 
   start(): void {
-    void this.spread()
-    this.timer = setInterval(() => void this.spread(), INTERVAL_MS)
+    void this.spread(() => {})
+    this.timer = setInterval(() => void this.spread(this.init.relocated), INTERVAL_MS)
   }
 
   stop(): void {
@@ -60,11 +62,14 @@ export class Discovery {
     )
   }
 
-  private async spread(): Promise<void> {
+  private async spread(onOwnRecord: () => void): Promise<void> {
     const { book, n, self, send } = this.init
     // Without its own record a member is still found where the committee says.
     const own = await book.refreshOwn(self).catch(() => undefined)
-    if (own !== undefined) this.news.set(self, own)
+    if (own !== undefined) {
+      this.news.set(self, own)
+      onOwnRecord()
+    }
     for (const peerRecord of this.news.values())
       send({ ...note(LINK, 0, { peerRecord }), to: { first: 0, n } })
     this.news.clear()

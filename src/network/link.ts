@@ -41,8 +41,8 @@ export class Link {
     while (this.running) {
       this.interrupt = Promise.withResolvers()
       const connection = this.newestConnection()
+      const since = Date.now()
       if (connection !== undefined) {
-        const since = Date.now()
         await this.use(connection)
         if (Date.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS
         courteous = !this.init.dialsFirst
@@ -54,7 +54,10 @@ export class Link {
 
       const newest = this.newestConnection()
       if (newest !== undefined && newest !== connection) continue
-      await this.sleep(pause)
+      // A dial that nobody answered has been a pause already.
+      await this.sleep(
+        connection === undefined ? Math.max(FIRST_PAUSE_MS, pause - (Date.now() - since)) : pause,
+      )
       pause = Math.min(2 * pause, LONGEST_PAUSE_MS)
     }
   }
@@ -73,6 +76,15 @@ export class Link {
 
   addressesChanged(): void {
     if (this.outbox === undefined) this.interrupt.resolve()
+  }
+
+  /**
+   * This member's own addresses have changed. A connection from one that it has lost dies without a
+   * word, and a ping takes half a minute to notice. So it dials again, and the newer connection wins.
+   */
+  renew(): void {
+    if (this.outbox === undefined) this.interrupt.resolve()
+    else void this.dial({ force: true })
   }
 
   stop(): void {
@@ -99,7 +111,7 @@ export class Link {
     if (reason.name === 'TimeoutError') connection.abort(reason)
   }
 
-  private async dial(): Promise<void> {
+  private async dial(options?: { force: boolean }): Promise<void> {
     const { connectionManager, peerId } = this.init
     const { interrupt } = this
     const addresses = await this.init.addresses()
@@ -108,7 +120,7 @@ export class Link {
     for (const target of addresses.length > 0 ? addresses : [peerId]) {
       if (!this.running || interrupt !== this.interrupt) return
       try {
-        await connectionManager.openConnection(target)
+        await connectionManager.openConnection(target, options)
         return
       } catch (error) {
         this.error = addresses.length > 0 ? (error as Error).message : 'no address is known'

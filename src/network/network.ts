@@ -99,6 +99,9 @@ export class Network {
       self,
       send: (outgoing) => this.send('', outgoing),
       moved: (member) => this.peers.get(member)?.link.addressesChanged(),
+      relocated: () => {
+        for (const { link } of this.peers.values()) link.renew()
+      },
       blame: (member) => init.fault({ member, kind: 'invalid', protocol: LINK.name }),
     })
     for (const member of this.members.values()) {

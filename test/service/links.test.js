@@ -1,3 +1,4 @@
+import { multiaddr } from '@multiformats/multiaddr'
 import { expect, test } from 'vitest'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
@@ -84,6 +85,22 @@ test('members that each know one address find all the others by signed peer reco
   }
   await committee.connected()
   expect(new Set(await committee.agree('found')).size).toBe(1)
+})
+
+test('a member whose addresses change dials again, without waiting for its connection to fail', async () => {
+  const committee = await TestCommittee.start(2, { down: [1] })
+  const extra = []
+  const addresses = { listen: ['/ip4/127.0.0.1/tcp/0'], announceFilter: (own) => [...own, ...extra] }
+  await committee.start(1, {}, { addresses })
+  await committee.connected()
+  await committee.agree('before')
+  const mover = committee.nodes[1]
+  const old = [...mover.getConnections()]
+
+  extra.push(multiaddr('/ip4/127.0.0.2/tcp/1'))
+  await eventually(() => expect(mover.getConnections().length).toBe(old.length + 1))
+  expect(new Set(await committee.agree('after')).size).toBe(1)
+  expect(committee.faults).toEqual([])
 })
 
 test('a member that cannot be dialled takes part by dialling out', async () => {
