@@ -1,10 +1,13 @@
-import type { Connection, Stream } from '@libp2p/interface'
+import { type Connection, type Stream, TimeoutError } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
 import { MAX_STREAMS } from '../limits.ts'
 
 /** Parts up to this size are copied together into one write. Larger ones are passed on as they are. */
 const SMALL = 4096
+
+/** Long enough that a busy link or a busy machine is not taken for a dead one. */
+const OPEN_TIMEOUT_MS = 30_000
 
 export interface PipeOwner {
   /** The stream has passed `bytes` on to the connection. */
@@ -16,6 +19,7 @@ export interface PipeOwner {
 /** One outbound stream, and the frames that wait for it to open or for the next write. */
 export class Pipe {
   private stream: Stream | undefined
+  private opening: AbortController | undefined
   private parts: Uint8Array[]
   /** The bytes added since the stream last had nothing to send. */
   private load = 0
@@ -34,7 +38,13 @@ export class Pipe {
   }
 
   async open(connection: Connection): Promise<void> {
-    const stream = await connection.newStream(this.protocolId, { maxOutboundStreams: MAX_STREAMS })
+    // Only a signal can reset a stream that is half open, and with one libp2p sets no time limit.
+    this.opening = new AbortController()
+    const options = { maxOutboundStreams: MAX_STREAMS, signal: this.opening.signal }
+    const giveUp = (): void => this.owner.closed(this, new TimeoutError('the peer opens no stream'))
+    const timer = setTimeout(giveUp, OPEN_TIMEOUT_MS)
+    const stream = await connection.newStream(this.protocolId, options).finally(() => clearTimeout(timer))
+    this.opening = undefined
     if (this.state === 'aborted') return stream.abort(new Error('the link was given up'))
     if (stream.status !== 'open') throw new Error('the peer reset the stream')
     this.stream = stream
@@ -77,6 +87,7 @@ export class Pipe {
 
   abort(error: Error): void {
     this.state = 'aborted'
+    this.opening?.abort(error)
     this.stream?.abort(error)
   }
 

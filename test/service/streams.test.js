@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { describe, expect, test } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
@@ -85,6 +86,25 @@ describe('a stream per tuple', () => {
     await eventually(() => expect(openStreams(committee)).toEqual([]))
     expect(committee.faults).toEqual([])
   })
+})
+
+// The host would wait for each of them as it closes, and Node would warn of that many listeners.
+test('a service that stops leaves no stream half open', async () => {
+  const committee = await TestCommittee.start(2)
+  await committee.connected()
+  const [node] = committee.nodes
+  const halfOpen = () =>
+    node
+      .getConnections()
+      .flatMap(({ streams }) => streams)
+      .filter(({ direction, protocol }) => direction === 'outbound' && protocol === '')
+  for (let id = 0; id < 16; id++) node.services.mvba.propose(`${id}`, bytes('value')).catch(() => {})
+  while (halfOpen().length <= 10) await setImmediate()
+
+  const streams = halfOpen()
+  await node.services.mvba.beforeStop()
+  await setImmediate()
+  expect(streams.filter(({ status }) => status === 'open')).toEqual([])
 })
 
 test('shared streams carry many tuples, and last', async () => {
