@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs'
 import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
+import type { PeerId } from '@libp2p/interface'
 import { prometheusMetrics } from '@libp2p/prometheus-metrics'
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import type { FastifyInstance } from 'fastify'
@@ -73,10 +74,13 @@ function createNode(dir: string, folder: MemberFolder, { predicate, streams, mdn
     const all = new Set(announce ?? [...listed, ...own.map(String)])
     return [...all].map((address) => multiaddr(address))
   }
+  // An outsider is turned away as soon as Noise has named it, before it can open streams or hold a connection.
+  const isOutsider = (peer: PeerId): boolean => !committee.members.some(({ peerId }) => peer.equals(peerId))
   return createLibp2p({
     ...hostOptions(privateKey, listen),
     start: false,
     addresses: { listen, announceFilter },
+    connectionGater: { denyInboundEncryptedConnection: isOutsider },
     peerDiscovery: discoveryModules({ mdns }),
     metrics: prometheusMetrics({ statfsLocation: dir }),
     services: { mvba: mvba({ committee, keyShare, predicate, streams, maxOpenInstances, store }) },
