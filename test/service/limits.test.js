@@ -1,14 +1,12 @@
 import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
-import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
 import { MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
-import { LINK } from '../../src/network/discovery.ts'
 import { levelStore } from '../../src/node/level-store.ts'
 import { RESEND } from '../../src/service/recovery.ts'
 import { eventually, TestCommittee } from '../support/committee.js'
-import { frame, startImpostor } from '../support/impostor.js'
+import { frame, startImpostor, stopReading } from '../support/impostor.js'
 import { scratch } from '../support/processes.js'
 
 /** Member 0 is honest, and member 1 reads nothing. */
@@ -17,8 +15,7 @@ async function withImpostor(service = {}) {
   const connectionManager = { inboundConnectionThreshold: 100 }
   await committee.start(0, { streams: 'shared', ...service }, { connectionManager })
   const impostor = await startImpostor(committee, 1)
-  const ids = [LINK, RESEND, ...CATALOGUE.hash.subProtocols].map(({ id }) => id)
-  await impostor.node.handle(ids, (stream) => stream.pause(), { maxOutboundStreams: MAX_STREAMS })
+  await stopReading(impostor.node)
   return { node: committee.nodes[0], impostor }
 }
 

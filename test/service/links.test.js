@@ -1,12 +1,9 @@
 import { multiaddr } from '@multiformats/multiaddr'
 import { expect, test } from 'vitest'
-import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { mvba } from '../../src/index.ts'
-import { LINK } from '../../src/network/discovery.ts'
-import { RESEND } from '../../src/service/recovery.ts'
 import { bytes, eventually, startHost, TestCommittee } from '../support/committee.js'
-import { frame, startImpostor } from '../support/impostor.js'
+import { frame, startImpostor, stopReading } from '../support/impostor.js'
 
 const shared = { streams: 'shared' }
 const agreeOnMany = (committee, count) =>
@@ -112,9 +109,7 @@ test('a member that cannot be dialled takes part by dialling out', async () => {
 test('a member that stops reading holds nobody up, and its requests are refused', async () => {
   const committee = await TestCommittee.start(4, { maxValueSize: 1_000_000, down: [3], service: shared })
   const impostor = await startImpostor(committee, 3)
-  for (const { id } of [LINK, RESEND, ...CATALOGUE.hash.subProtocols]) {
-    await impostor.node.handle(id, (stream) => stream.pause())
-  }
+  await stopReading(impostor.node)
   const requests = await impostor.open(0, FETCH)
   for (let round = 0; round < 4; round++) {
     await Promise.all(

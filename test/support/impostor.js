@@ -2,7 +2,11 @@
 import { encode as varint } from 'uint8-varint'
 import { concat } from 'uint8arrays/concat'
 import { fromString } from 'uint8arrays/from-string'
+import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { frameHead, WHOLE } from '../../protocols/core/frame.ts'
+import { LOG } from '../../src/log/gossip.ts'
+import { LINK } from '../../src/network/discovery.ts'
+import { RESEND } from '../../src/service/recovery.ts'
 import { startHost } from './committee.js'
 
 export const prefixed = (bytes) => concat([varint(bytes.length), bytes])
@@ -12,6 +16,15 @@ export function frame(protocol, id, message, { p = 1, theta = WHOLE, number = 1,
   const body = message instanceof Uint8Array ? message : protocol.codec.encode(message)
   const outgoing = { p, theta, number: protocol.numbered ? number : 0, body }
   return prefixed(concat([frameHead(`a${id}`, outgoing, resent), body]))
+}
+
+/** Accepts every stream and reads none. One that it refused would end the sender's outbox, queue and all. */
+export function stopReading(node, protocol = 'hash') {
+  const ids = [LINK, RESEND, LOG, ...CATALOGUE[protocol].subProtocols].map(({ id }) => id)
+  return node.handle(ids, (stream) => stream.pause(), {
+    maxInboundStreams: Infinity,
+    maxOutboundStreams: Infinity,
+  })
 }
 
 export async function startImpostor(committee, member) {
