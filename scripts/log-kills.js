@@ -2,7 +2,8 @@
 // Run: npm run test:log [PROTOCOL...]
 import assert from 'node:assert/strict'
 import '../dist/src/platform/with-resolvers.js'
-import { appendThroughKills, Testnet } from '../test/log/processes.js'
+import { appendThroughKills } from '../test/log/processes.js'
+import { Testnet } from '../test/support/testnet.js'
 
 const COUNT = 10_000
 const LONGEST_MS = 1_800_000

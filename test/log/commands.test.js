@@ -6,7 +6,8 @@ import { text } from 'node:stream/consumers'
 import { promisify } from 'node:util'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { ocior } from '../support/processes.js'
-import { appendThroughKills, Testnet } from './processes.js'
+import { Testnet } from '../support/testnet.js'
+import { appendThroughKills } from './processes.js'
 
 // `npm run test:log` has the long form, for every protocol.
 test('members that are killed along the way end with identical logs, each entry once at its index', async () => {

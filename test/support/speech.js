@@ -10,13 +10,14 @@ export function describeMessage({ number, protocol, p, theta, to, body }) {
 /**
  * Notes every numbered message that a member in this process hands to its network, until `stop`.
  * `by(member, id)` lists those of one of the app's instances, as `{ ...outgoing, resent }`.
- * `Network` is the class, from the sources or from the build.
+ * `Network` is the class, from the sources or from the build. Given `note`, it calls that and keeps nothing.
  */
-export function overhear(Network) {
+export function overhear(Network, note) {
   const heard = []
+  note ??= (message) => heard.push(message)
   const { send } = Network.prototype
   Network.prototype.send = function (id, outgoing, resent = false) {
-    if (outgoing.protocol.numbered) heard.push({ member: this.init.self, id, ...outgoing, resent })
+    if (outgoing.protocol.numbered) note({ member: this.init.self, id, ...outgoing, resent })
     send.call(this, id, outgoing, resent)
   }
   return {

@@ -1,0 +1,49 @@
+// Many instances through members with a store. What a member holds once it is idle must not grow with them.
+import { expect, test } from 'vitest'
+import { eventually } from '../support/committee.js'
+import { agree, COMMITTEES, inParallel, MiB, measure, probedTestnet, report } from './members.js'
+
+/** A stream per tuple costs several times the CPU. `INSTANCES=n` sets both. */
+const INSTANCES = { shared: 10_000, tuple: 2000 }
+const CHECKPOINTS = 5
+
+/** Compiled code and tables that have grown. Keeping one ID per instance would pass it in 10,000. */
+const SLACK = 0.75 * MiB
+
+const cases = Object.keys(INSTANCES).flatMap((streams) =>
+  COMMITTEES.map(([protocol, n]) => [protocol, streams, n]),
+)
+
+test.each(cases)('%s with %s streams keeps a flat heap and leaks no stream', async (protocol, streams, n) => {
+  const count = Number(process.env.INSTANCES ?? INSTANCES[streams])
+  const testnet = await probedTestnet(protocol, n)
+  const { members } = testnet
+  await Promise.all(members.map((member) => testnet.start(member, '--streams', streams)))
+
+  const idle = (member) =>
+    eventually(async () => {
+      const { instances, traffic } = await testnet.status(member)
+      expect(instances).toEqual([])
+      const measured = await measure(member)
+      // Shared streams last: at most one each way for each peer and sub-protocol.
+      const lasting = streams === 'shared' ? 2 * (n - 1) * Object.keys(traffic).length : 0
+      expect(measured.streams).toBeLessThanOrEqual(lasting)
+      return measured
+    })
+  const checkpoints = []
+  for (let done = 0; done < count; done += count / CHECKPOINTS) {
+    await inParallel(done, done + count / CHECKPOINTS, 16, (id) => agree(testnet, members, id))
+    checkpoints.push(await Promise.all(members.map(idle)))
+  }
+
+  const most = (key) => checkpoints.map((measured) => Math.max(...measured.map((one) => one[key])))
+  const held = most('held').map((bytes) => (bytes / MiB).toFixed(1))
+  report(
+    `${protocol}, ${streams}: ${count} instances; MiB held ${held.join(' ')}; streams ${most('streams').join(' ')}`,
+  )
+  // The first checkpoint is still warming up.
+  for (const [index, { held }] of checkpoints.at(-1).entries()) {
+    expect(held - checkpoints[1][index].held).toBeLessThan(SLACK)
+  }
+  expect(testnet.stderr).not.toMatch(/fault by|Warning/)
+})
