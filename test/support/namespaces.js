@@ -1,7 +1,27 @@
 // Hosts as Linux network namespaces on one bridge. The bridge has a namespace of its own, and nothing
 // is linked to the machine's, so no packet can leave.
-import { execFileSync } from 'node:child_process'
+import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { mkdirSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
+/** The commands that the tests run, and the Debian package of each. */
+const TOOLS = {
+  ip: 'iproute2',
+  nft: 'nftables',
+  vde_switch: 'vde-switch',
+  wirefilter: 'vde-wirefilter',
+  curl: 'curl',
+}
+
+/** Waits for the end of its input, which also comes when the test's process is interrupted or killed. */
+const JANITOR = `
+  cat
+  folder=$1; shift
+  for name; do ip netns pids "$name" | xargs -r kill -KILL; ip netns delete "$name"; done
+  rm -rf "$folder"`
 
 const ip = (...args) => execFileSync('ip', args, { encoding: 'utf8', stdio: 'pipe' })
 const uniqueName = () => `ocior-${randomBytes(4).toString('hex')}`
@@ -9,12 +29,18 @@ const uniqueName = () => `ocior-${randomBytes(4).toString('hex')}`
 export function whyNoNamespaces() {
   if (process.platform !== 'linux') return 'these tests need the network namespaces of Linux.'
   if (process.getuid() !== 0) return 'these tests need root, to make network namespaces. Run them with sudo.'
+  const missing = Object.keys(TOOLS).filter(
+    (tool) => spawnSync('sh', ['-c', `command -v ${tool}`]).status !== 0,
+  )
+  if (missing.length > 0) {
+    const packages = missing.map((tool) => TOOLS[tool]).join(' ')
+    return `these tests need ${missing.join(', ')}. On Debian or Ubuntu: apt-get install ${packages}`
+  }
   const name = uniqueName()
   try {
     ip('netns', 'add', name)
     ip('netns', 'delete', name)
   } catch (error) {
-    if (error.code === 'ENOENT') return 'these tests need the ip command. Install iproute2.'
     return `this machine lets root make no network namespace (${error.stderr.trim()}).`
   }
 }
@@ -23,28 +49,38 @@ export function whyNoNamespaces() {
  * `count` hosts at 10.77.0.1 and on, removed by `cleanUp`, such as `onTestFinished`. Each has `eth0`,
  * whose other end is its `port` on `bridge0` in the namespace of `hub`. A host and the hub are
  * `{ name, prefix, run }`: `prefix` starts a command inside, as `launch` takes it, and `run` runs one.
+ * Whatever still runs inside ends with the network, and its scratch folder `dir` goes too.
  */
 export function createNetwork(count, cleanUp) {
   const network = uniqueName()
-  const namespace = (suffix) => {
-    const name = `${network}-${suffix}`
+  const dir = join(tmpdir(), network)
+  const names = ['hub', ...Array(count).keys()].map((suffix) => `${network}-${suffix}`)
+  // In a process group of its own, where Ctrl-C does not reach it.
+  const options = { detached: true, stdio: ['pipe', 'ignore', 'ignore'] }
+  const janitor = spawn('sh', ['-c', JANITOR, 'sh', dir, ...names], options)
+  cleanUp(() => {
+    janitor.stdin.end()
+    return once(janitor, 'exit')
+  })
+  mkdirSync(dir, { mode: 0o700 })
+
+  const namespace = (name) => {
     ip('netns', 'add', name)
-    cleanUp(() => ip('netns', 'delete', name))
     const run = (...command) => ip('netns', 'exec', name, ...command)
     run('ip', 'link', 'set', 'lo', 'up')
     return { name, prefix: ['ip', 'netns', 'exec', name], run }
   }
-  const hub = namespace('hub')
+  const hub = namespace(names[0])
   hub.run('ip', 'link', 'add', 'bridge0', 'up', 'type', 'bridge', 'mcast_snooping', '0')
   const hosts = Array.from({ length: count }, (_, index) => {
-    const host = { ...namespace(index), address: `10.77.0.${index + 1}`, port: `port${index}` }
+    const host = { ...namespace(names[index + 1]), address: `10.77.0.${index + 1}`, port: `port${index}` }
     hub.run('ip', 'link', 'add', host.port, 'type', 'veth', 'peer', 'name', 'eth0', 'netns', host.name)
     hub.run('ip', 'link', 'set', host.port, 'master', 'bridge0', 'up')
     host.run('ip', 'link', 'set', 'eth0', 'up')
     moveHost(host, host.address)
     return host
   })
-  return { hub, hosts }
+  return { hub, hosts, dir }
 }
 
 /** Gives a host another address in place of its own. Its only routes are to that /24 and to multicast. */
@@ -53,4 +89,43 @@ export function moveHost(host, address) {
   host.run('ip', 'address', 'add', `${address}/24`, 'dev', 'eth0')
   host.run('ip', 'route', 'replace', '224.0.0.0/4', 'dev', 'eth0')
   host.address = address
+}
+
+/** Drops the packets that come to `host` and fit an nftables `match`, and counts them and all that come. */
+export function dropAt(host, match) {
+  const rules = `iifname eth0 counter; iifname eth0 ${match} counter drop;`
+  host.run('nft', `table ip faults { chain input { type filter hook input priority 0; ${rules} }; }`)
+  return {
+    count() {
+      const [came, dropped] = host.run('nft', 'list', 'table', 'ip', 'faults').matchAll(/packets (\d+)/g)
+      return { came: Number(came[1]), dropped: Number(dropped[1]) }
+    },
+    end: () => host.run('nft', 'delete', 'table', 'ip', 'faults'),
+  }
+}
+
+/**
+ * Delays what `host` sends, and what it receives, by `ms` each. The packets go through two tap devices
+ * and vde's wirefilter, which also works on kernels without netem. Once for each host.
+ */
+export function delayAt({ hub, dir }, { port }, ms) {
+  const [near, far, bridge] = ['near', 'far', 'side'].map((name) => `${name}-${port}`)
+  const link = (...args) => hub.run('ip', 'link', ...args)
+  link('add', bridge, 'up', 'type', 'bridge')
+  for (const tap of [near, far]) hub.run('ip', 'tuntap', 'add', tap, 'mode', 'tap')
+  link('set', near, 'master', bridge, 'up')
+  link('set', far, 'master', 'bridge0', 'up')
+
+  const socket = join(dir, port)
+  const quiet = '</dev/null >/dev/null 2>&1'
+  hub.run('sh', '-c', `vde_switch --daemon --hub --tap ${near} --sock "$0" ${quiet}`, socket)
+  const filter = `sleep infinity | wirefilter -v "$0:tap://${far}" -d ${ms}`
+  hub.run('sh', '-c', `setsid -f sh -c '${filter}' "$0" ${quiet}`, socket)
+  link('set', port, 'master', bridge)
+  return {
+    end() {
+      link('set', far, 'down')
+      link('set', port, 'master', 'bridge0')
+    },
+  }
 }
