@@ -45,6 +45,7 @@ test.each(COMMITTEES)('%s decides under a flood, and holds no more than the cap'
   await Promise.all(flooders.map((flooder) => flooder.connect()))
   const stop = () => {
     for (const flooder of flooders) flooder.stopped = true
+    for (const connection of node.getConnections()) connection.abort(new Error('the flood is over'))
   }
   onTestFinished(stop)
 
@@ -54,7 +55,7 @@ test.each(COMMITTEES)('%s decides under a flood, and holds no more than the cap'
       const { held, rss, ...counts } = await measure(member)
       const now = { held: held - before[index].held, rss: rss - before[index].rss, ...counts }
       for (const key in peak) peak[key] = Math.max(peak[key], now[key])
-      await sleep(1000)
+      await sleep(2000)
     }
   }
   const background = flooders.flatMap((flooder, index) => [

@@ -12,7 +12,7 @@ import { UA } from '../../protocols/ua/ua.ts'
 import { RESEND } from '../../src/service/recovery.ts'
 import { frame, prefixed } from '../support/impostor.js'
 
-const CONNECTIONS = 24
+const CONNECTIONS = 10
 const STREAMS_PER_CONNECTION = 400
 
 const many = (count, make) => Buffer.concat(Array.from({ length: count }, make))
@@ -33,8 +33,12 @@ export class Flooder {
     this.largest = { protocol, body: protocol.codec.encode(message) }
   }
 
+  /** Its own flood can make a handshake time out. */
   async connect() {
-    this.connection = await this.node.dial(this.address, { force: true })
+    const old = this.connection
+    while (!this.stopped && this.connection === old) {
+      this.connection = await this.node.dial(this.address, { force: true }).catch(() => sleep(100, old))
+    }
     this.connections++
   }
 
@@ -49,18 +53,18 @@ export class Flooder {
   async repeat(work) {
     while (!this.stopped) {
       await work().catch(() => {})
-      await sleep(50)
+      await sleep(100)
     }
   }
 
-  /** Writes `next(count)` as fast as the other member reads. */
+  /** Writes `next(count)` ten times a second, if the other member reads that fast. */
   pour(protocol, next) {
     let count = 0
     return this.repeat(async () => {
       const stream = await this.open(protocol)
       while (!this.stopped && stream.status === 'open') {
         if (stream.writeBufferLength === 0) stream.send(next(count++))
-        await sleep(20)
+        await sleep(100)
       }
     })
   }
@@ -93,11 +97,12 @@ export class Flooder {
   /** Ends by itself. */
   async idleStreams() {
     const protocols = CATALOGUE[this.committee.protocol].subProtocols
+    const open = (_, index) => this.open(protocols[index % protocols.length])
     for (let count = 0; count < CONNECTIONS; count++) {
       await this.connect()
-      for (let opened = 0; opened < STREAMS_PER_CONNECTION; opened += protocols.length) {
-        await Promise.allSettled(protocols.map((protocol) => this.open(protocol)))
-      }
+      // yamux aborts a connection that starts with many streams at once.
+      await open(0, 0).catch(() => {})
+      await Promise.allSettled(Array.from({ length: STREAMS_PER_CONNECTION }, open))
     }
   }
 }

@@ -92,7 +92,8 @@ describe('a stream per tuple', () => {
 test('a service that stops leaves no stream half open', async () => {
   const committee = await TestCommittee.start(2)
   await committee.connected()
-  const [node] = committee.nodes
+  const [node, peer] = committee.nodes
+  for (const { maConn } of peer.getConnections()) maConn.pause()
   const halfOpen = () =>
     node
       .getConnections()
