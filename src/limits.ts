@@ -19,6 +19,9 @@ export const MAX_CONNECTIONS = 4
 /** Bytes handed to the streams of one peer and not yet taken by its connection. The rest waits its turn. */
 export const SEND_WINDOW = 4 * MiB
 
+/** Bytes that a member's TCP socket takes before its streams must wait. */
+export const SOCKET_BUFFER = MiB / 2
+
 /** Bytes a second that one peer may have resent, fetched or hashed, and the least that a request costs. */
 export const ANSWER_RATE = 32 * MiB
 export const REQUEST_COST = 8 * 1024

@@ -8,6 +8,7 @@ import { type Frame, maxFrameSize, readFrame } from '../../protocols/core/frame.
 import type { FaultKind, SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import { MAX_STREAMS } from '../limits.ts'
 import { FrameReader } from './frame-reader.ts'
+import { paceWindowUpdates } from './shims.ts'
 
 export interface InboxInit {
   readonly fingerprint: Uint8Array
@@ -39,6 +40,7 @@ export class Inbox {
       else for (const chunk of data) reader.push(chunk)
       this.charge(stream, this.readers.has(stream) ? reader.held : 0)
     })
+    paceWindowUpdates(stream, protocol.payloads > 0)
     stream.addEventListener('close', () => {
       this.readers.delete(stream)
       this.charge(stream, 0)

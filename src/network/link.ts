@@ -7,6 +7,7 @@ import type { ConnectionManager } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { MAX_CONNECTIONS } from '../limits.ts'
 import { Outbox, type OutboxInit } from './outbox.ts'
+import { tuneConnection } from './shims.ts'
 
 const FIRST_PAUSE_MS = 100
 const LONGEST_PAUSE_MS = 4000
@@ -101,6 +102,7 @@ export class Link {
   }
 
   private async use(connection: Connection): Promise<void> {
+    tuneConnection(connection)
     this.outbox = new Outbox(connection, this.init)
     this.epoch++
     this.init.opened()

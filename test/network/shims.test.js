@@ -1,0 +1,63 @@
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { describe, expect, it, vi } from 'vitest'
+import { SEND_WINDOW } from '../../src/limits.ts'
+import { paceWindowUpdates, tuneConnection } from '../../src/network/shims.ts'
+import '../../src/platform/with-resolvers.ts'
+import { eventually, startHost } from '../support/committee.js'
+
+/** A stream between two hosts, with the shims at both ends. `arrived(total)` waits for that many bytes. */
+async function pair(payloads) {
+  const start = async () => startHost(await generateKeyPair('Ed25519'))
+  const [sender, receiver] = [await start(), await start()]
+  const accepted = Promise.withResolvers()
+  await receiver.handle('/test/1', (inbound, far) => accepted.resolve({ inbound, far }))
+  const near = await sender.dial(receiver.getMultiaddrs())
+  const outbound = await near.newStream('/test/1')
+  const { inbound, far } = await accepted.promise
+  const chunks = []
+  inbound.addEventListener('message', ({ data }) => chunks.push(data.subarray()))
+  tuneConnection(near)
+  tuneConnection(far)
+  paceWindowUpdates(inbound, payloads)
+  const arrived = (total) =>
+    eventually(() => expect(chunks.reduce((sum, { length }) => sum + length, 0)).toBe(total))
+  return { near, far, outbound, inbound, chunks, arrived }
+}
+
+describe('the shims on TCP, Noise and yamux', () => {
+  it('make one write of a tick, read it without an exception and send no window update', async () => {
+    const { near, far, outbound, inbound, arrived } = await pair(false)
+    const writes = vi.spyOn(near.maConn.socket, '_writev')
+    const lengths = vi.spyOn(far.muxer.maConn.decoder, 'lengthDecoder')
+    const updates = vi.spyOn(inbound, 'sendFrame')
+    for (let sent = 0; sent < 5; sent++) outbound.send(new Uint8Array(10))
+    await arrived(50)
+    expect(writes.mock.calls[0][0].length).toBeGreaterThanOrEqual(10)
+    expect(new Set(lengths.mock.results.map(({ type }) => type))).toEqual(new Set(['return']))
+    expect(updates).not.toHaveBeenCalled()
+  })
+
+  it.each([false, true])('carry many windows of bytes in order, with payloads: %s', async (payloads) => {
+    const { outbound, chunks, arrived } = await pair(payloads)
+    const sizes = [1, 65_000, 196_596, 262_132, 262_144, 13, 3 * SEND_WINDOW, 1, 2 ** 20]
+    const parts = sizes.map((size, at) => Buffer.alloc(size, at))
+    let total = 0
+    for (const part of parts) {
+      outbound.send(part)
+      total += part.length
+      await arrived(total)
+    }
+    expect(Buffer.concat(chunks).equals(Buffer.concat(parts))).toBe(true)
+  })
+
+  it('give the sender of payloads a wide window before it has sent any', async () => {
+    const { outbound } = await pair(true)
+    await eventually(() => expect(outbound.sendWindowCapacity).toBeGreaterThanOrEqual(SEND_WINDOW))
+  })
+
+  it('leave other transports and muxers alone', () => {
+    const connection = Object.freeze({ encryption: '/tls/1.0.0', maConn: Object.freeze({}), muxer: {} })
+    expect(() => tuneConnection(connection)).not.toThrow()
+    expect(() => paceWindowUpdates(Object.freeze({ status: 'open' }), true)).not.toThrow()
+  })
+})
