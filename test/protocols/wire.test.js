@@ -9,18 +9,11 @@ import { LEAF } from '../../protocols/leaf/leaf.ts'
 import { favourite } from '../../protocols/recursive/recursive.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
 import vectors from '../fixtures/vectors/wire.json' with { type: 'json' }
+import { fromHex, hex } from '../support/hex.js'
 import { frameBytes, overWire, SUB_PROTOCOLS } from '../support/machines/driver.js'
 import { MAX_VALUE_SIZE } from '../support/machines/members.js'
 
-const hex = (bytes) => Buffer.from(bytes).toString('hex')
 const withId = (id) => SUB_PROTOCOLS.find((protocol) => protocol.id === id)
-
-/** Turns each string in `field` from hex into bytes. */
-function fromHex(field) {
-  if (typeof field === 'string') return new Uint8Array(Buffer.from(field, 'hex'))
-  if (typeof field !== 'object') return field
-  return Object.fromEntries(Object.entries(field).map(([key, inner]) => [key, fromHex(inner)]))
-}
 
 describe('the wire vectors', () => {
   it.each(vectors.envelopes)('hold for the envelope $frame', ({ protocol, body, frame, ...fields }) => {

@@ -1,0 +1,59 @@
+/** The fixed vectors of docs/wire.md for what the service itself sends. */
+import { peerIdFromString } from '@libp2p/peer-id'
+import { encodingLength, decode as readVarint } from 'uint8-varint'
+import { expect, test } from 'vitest'
+import { frameHead, note, readFrame } from '../../protocols/core/frame.ts'
+import { LOG } from '../../src/log/gossip.ts'
+import { AddressBook } from '../../src/network/address-book.ts'
+import { LINK } from '../../src/network/discovery.ts'
+import { RESEND } from '../../src/service/recovery.ts'
+import vectors from '../fixtures/vectors/streams.json' with { type: 'json' }
+import { eventually, startHost, TestCommittee } from '../support/committee.js'
+import { fromHex, hex } from '../support/hex.js'
+import { prefixed } from '../support/impostor.js'
+
+const PROTOCOLS = new Map([RESEND, LINK, LOG].map((protocol) => [protocol.id, protocol]))
+
+test.each(vectors.messages)('message %# in $protocol is written and read as its vector', (vector) => {
+  const protocol = PROTOCOLS.get(vector.protocol)
+  const outgoing = note(protocol, 0, fromHex(vector.message))
+  expect(hex(outgoing.body)).toBe(vector.body)
+  expect(hex(prefixed(Buffer.concat([frameHead(vector.id, outgoing, false), outgoing.body])))).toBe(
+    vector.frame,
+  )
+
+  const frame = fromHex(vector.frame)
+  const read = readFrame(protocol, frame.subarray(encodingLength(readVarint(frame))), 1024)
+  expect([read.id, read.message]).toEqual([vector.id, fromHex(vector.message)])
+})
+
+test('the vectors cover resend, link and log', () => {
+  expect(new Set(vectors.messages.map(({ protocol }) => protocol))).toEqual(new Set(PROTOCOLS.keys()))
+})
+
+test("the vector of a peer record gives its member's address", async () => {
+  const { peerId, multiaddrs, envelope } = vectors.peerRecord
+  const components = { peerStore: { get: async () => undefined } }
+  const book = new AddressBook(components, { members: [{ multiaddrs: [] }] }, [peerIdFromString(peerId)])
+  expect(await book.learn(fromHex(envelope))).toBe(0)
+  expect((await book.addressesOf(0)).map(String)).toEqual(multiaddrs.map((text) => `${text}/p2p/${peerId}`))
+})
+
+test("a running member's streams open as the vectors do, but for the fingerprint", async () => {
+  const committee = await TestCommittee.start(2, { down: [1] })
+  const listener = await startHost(committee.keys[1])
+  const received = new Map()
+  await listener.handle([...PROTOCOLS.keys()], async (stream) => {
+    let all = ''
+    for await (const chunk of stream) {
+      all += hex(chunk.subarray())
+      received.set(stream.protocol, all)
+    }
+  })
+  await listener.dial(committee.nodes[0].getMultiaddrs())
+  for (const { protocol, fingerprint, bytes } of vectors.openings) {
+    const expected = bytes.replace(fingerprint, committee.committee.fingerprint)
+    await eventually(() => expect(received.get(protocol)?.length).toBeGreaterThanOrEqual(expected.length))
+    expect(received.get(protocol).slice(0, expected.length)).toBe(expected)
+  }
+})
