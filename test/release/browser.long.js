@@ -1,0 +1,178 @@
+// examples/browser, started by its own command and driven in headless Chromium.
+import { spawn } from 'node:child_process'
+import { existsSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { createInterface } from 'node:readline'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { chromium } from 'playwright-core'
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import { eventually } from '../support/committee.js'
+
+const MARKUP = '<img src=x onerror="window.injected = true"> & <b>bold</b>'
+
+/** Members that have all they need decide within a fraction of this. */
+const SILENCE_MS = 3000
+
+function findChromium() {
+  const onPath = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>
+    process.env.PATH.split(delimiter).map((folder) => join(folder, name)),
+  )
+  const path = process.env.CHROMIUM ?? onPath.find((candidate) => existsSync(candidate))
+  if (path === undefined) throw new Error('Chromium is not on PATH. Install it, or set CHROMIUM to its path.')
+  return path
+}
+
+let browser
+beforeAll(async () => {
+  browser = await chromium.launch({
+    executablePath: findChromium(),
+    args: ['--disable-gpu', '--disable-quic'],
+  })
+})
+afterAll(() => browser?.close())
+
+/** Starts the example. `decided(id)` gives what each Node member has printed for an instance. */
+async function serve(protocol) {
+  const child = spawn(process.execPath, ['examples/browser/serve.js', '--protocol', protocol])
+  onTestFinished(() => child.kill())
+  const lines = []
+  const problems = []
+  createInterface(child.stdout).on('line', (line) => lines.push(line))
+  createInterface(child.stderr).on('line', (line) => problems.push(line))
+  await eventually(() => expect(lines.length > 0 || child.exitCode !== null).toBe(true))
+  expect(problems).toEqual([])
+
+  const decisions = () =>
+    lines
+      .map((line) => /^member \d+ decided (".*?"): (".*")$/.exec(line))
+      .filter(Boolean)
+      .map(([, id, value]) => ({ id: JSON.parse(id), value: JSON.parse(value) }))
+  const decided = (id) => decisions().flatMap((decision) => (decision.id === id ? [decision.value] : []))
+  return { url: /http\S+/.exec(lines[0])[0], problems, decisions, decided }
+}
+
+/** Runs in the page before its scripts. `sweep` is the one export of simd.wat. */
+function countSweeps() {
+  window.sweeps = 0
+  WebAssembly.Instance = new Proxy(WebAssembly.Instance, {
+    construct(Instance, parameters) {
+      const instance = new Instance(...parameters)
+      if (instance.exports.sweep === undefined) return instance
+      const sweep = (...numbers) => {
+        window.sweeps++
+        return instance.exports.sweep(...numbers)
+      }
+      return { exports: { sweep } }
+    },
+  })
+}
+
+async function openTab(context, { url, problems }) {
+  const page = await context.newPage()
+  page.on('pageerror', (error) => problems.push(error.message))
+  await page.goto(url)
+  return page
+}
+
+async function newContext() {
+  const context = await browser.newContext()
+  onTestFinished(() => context.close())
+  context.setDefaultTimeout(90_000)
+  await context.addInitScript(countSweeps)
+  return context
+}
+
+const shown = (page) =>
+  page
+    .locator('#decisions li')
+    .evaluateAll((rows) =>
+      rows.map(({ children: [id, value] }) => ({ id: id.textContent, value: value.textContent })),
+    )
+
+const linked = (page, count) =>
+  eventually(async () =>
+    expect(await page.locator('#members .state').allTextContents()).toEqual([
+      'this page',
+      ...Array(count).fill('linked'),
+      'not linked',
+    ]),
+  )
+
+/** Waits until the page shows a decision that `matches`, and all `count` Node members have decided the same. */
+const agreed = (page, server, count, matches) =>
+  eventually(async () => {
+    const decision = (await shown(page)).find(matches)
+    expect(decision).toBeDefined()
+    expect(server.decided(decision.id)).toEqual(Array(count).fill(decision.value))
+  })
+
+async function propose(page, server, count, text) {
+  await page.getByLabel('Your value').fill(text)
+  await page.getByRole('button', { name: 'Propose' }).click()
+  await agreed(page, server, count, ({ value }) => value === text)
+}
+
+test.each([
+  ['hash', 2],
+  ['recursive', 2],
+  ['relaxed', 4],
+])(
+  'under %s, %i Node members decide nothing alone, and then the same as the page',
+  async (protocol, count) => {
+    const server = await serve(protocol)
+    const context = await newContext()
+    await sleep(SILENCE_MS)
+    expect(server.decisions()).toEqual([])
+
+    const page = await openTab(context, server)
+    await linked(page, count)
+    await agreed(page, server, count, ({ id }) => id === 'clock-1')
+
+    await propose(page, server, count, MARKUP)
+    expect(await page.locator('#decisions .value *').count()).toBe(0)
+    expect(await page.evaluate(() => window.injected)).toBeUndefined()
+    // Among four members every code of `recursive` has k = 1, which only repeats the value and needs no kernel.
+    expect(await page.evaluate(() => window.sweeps > 0)).toBe(protocol !== 'recursive')
+    expect(server.problems).toEqual([])
+  },
+)
+
+test('the page decides while its timers stand still, as they nearly do in a hidden tab', async () => {
+  const server = await serve('hash')
+  const page = await openTab(await newContext(), server)
+  await agreed(page, server, 2, ({ id }) => id === 'clock-1')
+  await page.evaluate(() => {
+    window.setTimeout = () => 0
+  })
+  await propose(page, server, 2, 'without a timer')
+})
+
+test('a second tab waits for the first to close, and goes on from its store', async () => {
+  const server = await serve('hash')
+  const context = await newContext()
+  const first = await openTab(context, server)
+  await agreed(first, server, 2, ({ id }) => id === 'clock-1')
+  const second = await openTab(context, server)
+  await propose(first, server, 2, 'from the first tab')
+  expect(await second.getByRole('alert').textContent()).toMatch(/another tab/)
+
+  // The tab goes silent in the middle of a round: its first frames of that round are on disk, and never arrive.
+  await first.evaluate(
+    () =>
+      new Promise((resolve) => {
+        const { put } = IDBObjectStore.prototype
+        IDBObjectStore.prototype.put = function (value, key) {
+          if (/^journal\/.*clock-/.test(key)) {
+            WebSocket.prototype.send = () => {}
+            this.transaction.addEventListener('complete', resolve)
+          }
+          return put.call(this, value, key)
+        }
+      }),
+  )
+  await first.close()
+  await linked(second, 2)
+  await agreed(second, server, 2, ({ id }) => id.startsWith('clock-'))
+  await propose(second, server, 2, 'from the second tab')
+  expect(server.problems).toEqual([])
+})
