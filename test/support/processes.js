@@ -40,11 +40,14 @@ export async function freePorts(count) {
  * Starts `ocior ...args`, and kills it when the test ends, or by `cleanUp`. `done` resolves with
  * `{ code, stdout, bytes, stderr }`, and `says(pattern)` once standard error has matched.
  * `fileBlocks` limits the size of the files that it writes, as a full disk would. `prefix` is a command
- * that runs it. `firstLine()` resolves with the first line of standard output.
+ * that runs it, and `main` another copy of it. `firstLine()` resolves with the first line of standard output.
  */
-export function launch(args, { input = '', cleanUp = onTestFinished, fileBlocks, prefix = [] } = {}) {
+export function launch(
+  args,
+  { input = '', cleanUp = onTestFinished, fileBlocks, prefix = [], main = MAIN } = {},
+) {
   const limit = fileBlocks === undefined ? [] : ['sh', '-c', `ulimit -f ${fileBlocks} && exec "$@"`, 'sh']
-  const [command, ...rest] = [...prefix, ...limit, process.execPath, MAIN, ...args.map(String)]
+  const [command, ...rest] = [...prefix, ...limit, process.execPath, main, ...args.map(String)]
   const child = spawn(command, rest)
   const chunks = []
   let stderr = ''
