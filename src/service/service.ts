@@ -52,6 +52,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #metrics: ServiceMetrics | undefined
   #session: Session | undefined
   #running = false
+  /** Until the journal is read, an instance that looks new may be one that this member has spoken in. */
+  #started: Promise<void> | undefined
 
   constructor(components: MvbaComponents, settings: Settings) {
     super()
@@ -84,7 +86,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     })
     this.#session = session
     this.#running = true
-    await session.start()
+    this.#started = session.start()
+    await this.#started
   }
 
   afterStart(): void {
@@ -107,7 +110,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     const own = copyWithin(this.#settings.committee, value)
     this.#live()
     signal?.throwIfAborted()
-    const proposing = this.#validate(id, own).then((valid) => {
+    const proposing = Promise.all([this.#validate(id, own), this.#started]).then(([valid]) => {
       if (!valid) throw new InvalidValueError(`The predicate refuses the value for ${JSON.stringify(id)}.`)
       this.#live().engine.propose(instance, own)
     })
@@ -117,6 +120,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
 
   async decision(id: string, { signal }: AbortOptions = {}): Promise<Decision> {
     const instance = appInstance(id)
+    this.#live()
+    await this.#started
     return { id, value: new Uint8Array(await this.#live().engine.decision(instance, signal)) }
   }
 
