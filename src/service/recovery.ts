@@ -113,6 +113,11 @@ export class Recovery {
     } else if (this.init.journal.isDecided(id)) {
       this.init.network.send(id, haltedNotice(from))
       return
+    } else if (request.decided) {
+      // The asker may be the last that has not halted, and need this member to decide. Alone it cannot open the instance here.
+      this.peers[from].allowance.spend(this.peers.length * REQUEST_COST)
+      this.askAll(id)
+      return
     }
     if (request.reply) this.ask(from, id, false)
   }
@@ -173,6 +178,7 @@ export class Recovery {
       proposed: instance?.proposed ?? false,
       drops: this.peers[member].drops,
       reply,
+      decided: instance?.decision !== undefined,
     }
     this.init.network.send(id, note(RESEND, member, request))
   }
