@@ -26,6 +26,10 @@ export const SOCKET_BUFFER = MiB / 2
 export const ANSWER_RATE = 32 * MiB
 export const REQUEST_COST = 8 * 1024
 
+/** Faults of one peer, a second and at once, past which its streams are reset. */
+export const FAULT_RATE = 100
+export const FAULT_BURST = 1000
+
 /** What a held frame is charged beyond its bytes, for the objects around it. */
 export const FRAME_COST = 512
 

@@ -190,8 +190,8 @@ export class OrderedLog implements Tenant {
     fresh.forEach((entry, place) => {
       pool.loads[from].remove(entry.value)
       if (verdicts[place] && (sequencer.slot === slot || !this.isKnown(entry.key))) pool.add(from, entry)
+      if (!verdicts[place]) this.blame(from, 'invalid')
     })
-    if (verdicts.includes(false)) this.blame(from, 'invalid')
     this.turnSoon()
   }
 

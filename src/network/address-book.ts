@@ -51,7 +51,14 @@ export class AddressBook {
       ...(discovered?.addresses.slice(0, MAX_ADDRESSES).map((address) => address.multiaddr) ?? []),
     ]
     const bare = new Set(all.map((address) => withoutPeerId(address, peerId)))
-    return [...bare].map((address) => multiaddr(`${address}/p2p/${peerId}`))
+    return [...bare].flatMap((address) => {
+      try {
+        return [multiaddr(`${address}/p2p/${peerId}`)]
+      } catch {
+        // Valid bytes can have a text that is not, and the host's discovery checks only the bytes.
+        return []
+      }
+    })
   }
 
   /** A new record of this member, if its addresses are not those of its last one. */

@@ -2,12 +2,14 @@
  * The streams that one member has opened to this one. Each carries frames one way, and starts with a
  * frame of 32 bytes: the fingerprint of the committee that its frames are for.
  */
-import type { Stream } from '@libp2p/interface'
+import type { Connection, Stream } from '@libp2p/interface'
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import { type Frame, maxFrameSize, readFrame } from '../../protocols/core/frame.ts'
 import type { FaultKind, SubProtocol } from '../../protocols/core/sub-protocol.ts'
-import { MAX_STREAMS } from '../limits.ts'
+import { FAULT_BURST, FAULT_RATE, MAX_STREAMS } from '../limits.ts'
+import { Allowance } from './allowance.ts'
 import { FrameReader } from './frame-reader.ts'
+import type { Progress } from './progress.ts'
 import { paceWindowUpdates } from './shims.ts'
 
 export interface InboxInit {
@@ -15,6 +17,7 @@ export interface InboxInit {
   readonly maxValueSize: number
   /** Bytes of frames that have begun to arrive, over all streams. */
   readonly budget: number
+  readonly progress: Progress
   frame(frame: Frame): void
   fault(kind: FaultKind, protocol: SubProtocol): void
 }
@@ -28,10 +31,15 @@ export class Inbox {
   /** The streams in the middle of a frame, the longest silent first, and the bytes that each holds. */
   private readonly partial = new Map<Stream, number>()
   private held = 0
+  private readonly faults = new Allowance(FAULT_RATE, FAULT_BURST)
 
   constructor(private readonly init: InboxInit) {}
 
-  accept(stream: Stream, protocol: SubProtocol): void {
+  accept(stream: Stream, connection: Connection, protocol: SubProtocol): void {
+    if (!this.faults.available) {
+      stream.abort(new Error('too many faults'))
+      return
+    }
     const reader = this.createReader(stream, protocol)
     this.readers.set(stream, reader)
     // Frames are taken as they come: pausing can overrun libp2p's read buffer and abort the stream.
@@ -39,6 +47,7 @@ export class Inbox {
       if (data instanceof Uint8Array) reader.push(data)
       else for (const chunk of data) reader.push(chunk)
       this.charge(stream, this.readers.has(stream) ? reader.held : 0)
+      if (reader.held > 0) this.init.progress.receiving(stream, connection)
     })
     paceWindowUpdates(stream, protocol.payloads > 0)
     stream.addEventListener('close', () => {
@@ -53,6 +62,13 @@ export class Inbox {
     // libp2p counts per protocol and connection. The oldest may be left from a dead one, so nobody is blamed.
     const [oldest] = this.readers.keys()
     if (this.readers.size > MAX_STREAMS) this.abort(oldest, 'too many streams')
+  }
+
+  /** A fault costs far more than its few bytes, so a member with too many is not listened to for a while. */
+  countFault(): void {
+    this.faults.spend(1)
+    if (this.faults.available) return
+    for (const stream of this.readers.keys()) this.abort(stream, 'too many faults')
   }
 
   close(): void {

@@ -116,7 +116,7 @@ export class Link {
   private async dial(options?: { force: boolean }): Promise<void> {
     const { connectionManager, peerId } = this.init
     const { interrupt } = this
-    const addresses = await this.init.addresses()
+    const addresses = await this.init.addresses().catch(() => [])
     // One at a time, so that a stale address cannot use up the time of the others.
     // With no address at all, the host's peer routing may find one.
     for (const target of addresses.length > 0 ? addresses : [peerId]) {

@@ -26,6 +26,7 @@ import { Discovery, LINK } from './discovery.ts'
 import { Inbox } from './inbox.ts'
 import { Link } from './link.ts'
 import type { Outbox, StreamMode } from './outbox.ts'
+import { Progress } from './progress.ts'
 
 /** Keeps the host from pruning a member's connection when it has too many. */
 const MEMBER_TAG = { 'ocior-member': { value: 100 } }
@@ -68,6 +69,12 @@ export interface Traffic {
   bytesReceived: number
 }
 
+interface Peer {
+  readonly link: Link
+  readonly inbox: Inbox
+  readonly progress: Progress
+}
+
 export class Network {
   readonly peerIds: readonly PeerId[]
   /** By the name of the sub-protocol. */
@@ -76,7 +83,7 @@ export class Network {
   private readonly protocols: readonly SubProtocol[]
   private readonly members: ReadonlyMap<string, number>
   /** By member, without this one. */
-  private readonly peers = new Map<number, { link: Link; inbox: Inbox }>()
+  private readonly peers = new Map<number, Peer>()
   private readonly book: AddressBook
   private readonly discovery: Discovery
   private readonly handled: string[] = []
@@ -105,8 +112,10 @@ export class Network {
       blame: (member) => init.fault({ member, kind: 'invalid', protocol: LINK.name }),
     })
     for (const member of this.members.values()) {
-      if (member !== self)
-        this.peers.set(member, { link: this.createLink(member), inbox: this.createInbox(member) })
+      if (member === self) continue
+      const progress = new Progress()
+      const [link, inbox] = [this.createLink(member, progress), this.createInbox(member, progress)]
+      this.peers.set(member, { link, inbox, progress })
     }
   }
 
@@ -141,7 +150,8 @@ export class Network {
     events.removeEventListener('connection:close', this.onConnection)
     events.removeEventListener('peer:update', this.onPeerUpdate)
     this.discovery.stop()
-    for (const { link, inbox } of this.peers.values()) {
+    for (const { link, inbox, progress } of this.peers.values()) {
+      progress.stop()
       link.stop()
       inbox.close()
     }
@@ -171,6 +181,10 @@ export class Network {
     for (const { link } of this.peers.values()) link.outbox?.release(id)
   }
 
+  countFault(member: number): void {
+    this.peers.get(member)?.inbox.countFault()
+  }
+
   /** Undefined for this member itself. */
   link(member: number): Link | undefined {
     return this.peers.get(member)?.link
@@ -197,14 +211,14 @@ export class Network {
     }
   }
 
-  private peer(peerId: PeerId): { link: Link; inbox: Inbox } | undefined {
+  private peer(peerId: PeerId): Peer | undefined {
     return this.peers.get(this.members.get(peerId.toString()) ?? -1)
   }
 
   private accept(stream: Stream, connection: Connection, protocol: SubProtocol): void {
     const inbox = this.peer(connection.remotePeer)?.inbox
     if (inbox === undefined) stream.abort(new Error('the peer is not a member of the committee'))
-    else inbox.accept(stream, protocol)
+    else inbox.accept(stream, connection, protocol)
   }
 
   private readonly onConnection = ({ detail }: CustomEvent<Connection>): void => {
@@ -220,7 +234,7 @@ export class Network {
     if (isNew) this.peer(peer.id)?.link.addressesChanged()
   }
 
-  private createLink(member: number): Link {
+  private createLink(member: number, progress: Progress): Link {
     const { committee, self, streams, budgets } = this.init
     const fingerprint = fromString(committee.fingerprint, 'hex')
     return new Link({
@@ -233,6 +247,7 @@ export class Network {
       // Eight open all the streams of a quiet `hash` instance in one round trip.
       maxOpening: Math.max(8, Math.floor(128 / this.peerIds.length)),
       maxBacklog: budgets.backlog,
+      progress,
       addresses: () => this.book.addressesOf(member),
       opened: () => {
         this.discovery.greet(member)
@@ -241,12 +256,13 @@ export class Network {
     })
   }
 
-  private createInbox(member: number): Inbox {
+  private createInbox(member: number, progress: Progress): Inbox {
     const { committee, budgets } = this.init
     return new Inbox({
       fingerprint: fromString(committee.fingerprint, 'hex'),
       maxValueSize: committee.maxValueSize,
       budget: budgets.arriving,
+      progress,
       fault: (kind, { name }) => this.init.fault({ member, kind, protocol: name }),
       frame: (frame) => {
         const traffic = this.traffic[frame.protocol.name]

@@ -10,6 +10,7 @@ import type { Outgoing, Route } from '../../protocols/core/frame.ts'
 import { FRAME_COST, MAX_STREAMS, MAX_TUPLE_STREAMS, SEND_WINDOW } from '../limits.ts'
 import { afterReads } from '../platform/after-reads.ts'
 import { Pipe, type PipeOwner } from './pipe.ts'
+import type { Progress } from './progress.ts'
 
 /** `tuple`: a stream per sub-protocol and tuple (ID, p, θ). `shared`: a lasting one per sub-protocol. */
 export type StreamMode = 'tuple' | 'shared'
@@ -25,6 +26,7 @@ export interface OutboxInit {
   readonly maxOpening: number
   /** Queued bytes past which the peer counts as slow. */
   readonly maxBacklog: number
+  readonly progress: Progress
 }
 
 /** A frame, or without one the end of an instance's frames. */
@@ -199,7 +201,7 @@ export class Outbox implements PipeOwner {
       const wanted = this.unopened.findIndex((pipe) => !pipe.idle)
       const [pipe] = this.unopened.splice(Math.max(wanted, 0), 1)
       this.opening++
-      pipe.open(this.connection).then(
+      pipe.open(this.connection, this.init.progress).then(
         () => {
           this.opening--
           this.maxOpening = this.init.maxOpening

@@ -2,6 +2,7 @@ import { type Connection, type Stream, TimeoutError } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
 import { MAX_STREAMS } from '../limits.ts'
+import type { Progress } from './progress.ts'
 
 /** Parts up to this size are copied together into one write. Larger ones are passed on as they are. */
 const SMALL = 4096
@@ -37,19 +38,20 @@ export class Pipe {
     return this.load === 0
   }
 
-  async open(connection: Connection): Promise<void> {
+  async open(connection: Connection, progress: Progress): Promise<void> {
     // Only a signal can reset a stream that is half open, and with one libp2p sets no time limit.
     this.opening = new AbortController()
     const options = { maxOutboundStreams: MAX_STREAMS, signal: this.opening.signal }
-    const giveUp = (): void => this.owner.closed(this, new TimeoutError('the peer opens no stream'))
-    const timer = setTimeout(giveUp, OPEN_TIMEOUT_MS)
-    const stream = await connection.newStream(this.protocolId, options).finally(() => clearTimeout(timer))
+    const timer = setInterval(() => {
+      if (!progress.isBusy(connection)) this.owner.closed(this, new TimeoutError('the peer opens no stream'))
+    }, OPEN_TIMEOUT_MS)
+    const stream = await connection.newStream(this.protocolId, options).finally(() => clearInterval(timer))
     this.opening = undefined
     if (this.state === 'aborted') return stream.abort(new Error('the link was given up'))
     if (stream.status !== 'open') throw new Error('the peer reset the stream')
     this.stream = stream
-    // Nothing is meant to come back. Without a listener, libp2p would keep megabytes of it.
-    stream.addEventListener('message', () => {})
+    // Only receipts come back, whose bytes mean nothing.
+    stream.addEventListener('message', () => progress.note(connection))
     stream.addEventListener('idle', () => this.settle(stream))
     stream.addEventListener('close', ({ error }) => {
       this.owner.closed(this, error ?? (this.state === 'ended' ? undefined : new Error('the stream closed')))

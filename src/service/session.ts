@@ -47,13 +47,17 @@ export class Session {
     components: NetworkComponents,
     private readonly init: SessionInit,
   ) {
-    const { committee, self, coinKeys, streams, maxOpenInstances, fault } = init
+    const { committee, self, coinKeys, streams, maxOpenInstances } = init
     const { protocol, maxValueSize } = committee
     const fingerprint = fromString(committee.fingerprint, 'hex')
     const n = committee.members.length
     const member: Member = { protocol, n, self, fingerprint, maxValueSize, coinKeys, hash: sha256 }
     const protocols = [...CATALOGUE[protocol].subProtocols, RESEND, LOG]
     const failed = (error: Error): void => this.fail(error)
+    const fault = (reported: Fault, id?: string): void => {
+      this.network.countFault(reported.member)
+      init.fault(reported, id)
+    }
     const shared = { budgets: budgets(protocols, maxValueSize) }
 
     this.ledger = new Ledger(init.store, failed, init.memory)
@@ -64,7 +68,7 @@ export class Session {
       streams,
       protocols,
       frame: (from, frame) => this.receive(from, frame),
-      fault: (reported) => fault(reported, undefined),
+      fault,
       linkOpened: (peer) => {
         this.engine.linkOpened(peer)
         this.log.linkOpened(peer)
@@ -79,7 +83,7 @@ export class Session {
       failed,
       engine: this.engine,
       predicate: init.validateEntry,
-      fault: (reported) => fault(reported, undefined),
+      fault,
     })
     for (const tenant of [init.app, this.log]) this.engine.addTenant(init.metrics?.timed(tenant) ?? tenant)
   }
