@@ -43,14 +43,15 @@ class Meter {
     private readonly once: () => Promise<number[]>,
   ) {}
 
-  async run(times: number): Promise<this> {
+  /** Gives the bytes that each time took in this turn. */
+  async run(times: number): Promise<number> {
     const before = await this.testbed.usage()
     for (let done = 0; done < times; done++) this.samples.push(...(await this.once()))
     const after = await this.testbed.usage()
     for (const field of ['cpuSeconds', 'bytes', 'messages'] as const) {
       this.totals[field] += after[field] - before[field]
     }
-    return this
+    return (after.bytes - before.bytes) / times
   }
 
   get cost(): Cost {
@@ -123,7 +124,7 @@ async function measureCase(
     return answers.map(({ ms }) => ms)
   }
   await members.all('prepareValues', one.size)
-  let load = await floorLoad(one, (await new Meter(members, decide).run(one.warmUp)).cost.bytes)
+  let load = await floorLoad(one, await new Meter(members, decide).run(one.warmUp))
   const exchange = (): Promise<number[]> => bare.all('exchange', load)
   await new Meter(bare, exchange).run(one.warmUp)
 
@@ -132,7 +133,7 @@ async function measureCase(
     for (let left = one.decisions, turns = TURNS; left > 0; turns--) {
       const times = Math.ceil(left / turns)
       left -= times
-      load = await floorLoad(one, (await service.run(times)).cost.bytes)
+      load = await floorLoad(one, await service.run(times))
       await floor.run(times)
     }
   })

@@ -16,6 +16,7 @@ import { PEER_SIZES, plainCase, TARGET_CASES } from './targets.ts'
 
 const DOCS = new URL('../../docs/', import.meta.url)
 const PAGE = new URL('performance.md', DOCS)
+const CPU_PLOT = '![CPU per decision for each protocol and its floor](images/performance-cpu.svg)'
 const FOLDER = 'bench-results'
 
 const CASES = MATRIX.flat().map(caseName)
@@ -87,7 +88,7 @@ const parts = tables(results, readPeers(page))
 console.log(Object.values(parts).join('\n\n'))
 // The profiler slows its member down.
 if (isWhole(results) && !flags.profile) {
-  await writeFile(PAGE, fillPage(page, parts))
+  await writeFile(PAGE, fillPage(page, { ...parts, cases: `${CPU_PLOT}\n\n${parts.cases}` }))
   await mkdir(new URL('images/', DOCS), { recursive: true })
   for (const [name, svg] of Object.entries(plots(results)))
     await writeFile(new URL(`images/${name}.svg`, DOCS), svg)

@@ -62,7 +62,12 @@ export function targetsTable({ cases, coding, log }: Results, peers: Peers): str
   }
   if (coding !== undefined) {
     const { speedUp } = coding.encoding.reusing
-    add('Encoding 1 MiB at (16, 6), against plain JavaScript', 'at least 10×', times(speedUp), speedUp >= 10)
+    add(
+      'Encoding 1 MiB at (16, 6) into reused memory, against plain JavaScript',
+      'at least 10×',
+      times(speedUp),
+      speedUp >= 10,
+    )
     const worst = Math.max(...coding.decoding.cases.map(({ ratio }) => ratio))
     atMost('Decoding 1 MiB at (64, 22) with 21 wrong symbols, against erasures', 5, worst)
   }
