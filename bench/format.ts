@@ -13,9 +13,15 @@ export function bytes(count: number): string {
   return `${figure(count / 1000 ** power)} ${['B', 'KB', 'MB', 'GB'][power]}`
 }
 
-/** Columns in which every cell starts with a digit are set to the right. */
+/** Padded as the formatter would. Columns in which every cell starts with a digit are set to the right. */
 export function table(head: string[], rows: (string | number)[][]): string {
   const body = rows.map((row) => row.map((cell) => (typeof cell === 'number' ? figure(cell) : cell)))
-  const rule = head.map((_, column) => (body.every((row) => /^(\d|$)/.test(row[column])) ? '--:' : '---'))
-  return [head, rule, ...body].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
+  const columns = head.map((title, at) => {
+    const cells = body.map((row) => row[at])
+    const width = Math.max(3, title.length, ...cells.map(({ length }) => length))
+    const right = cells.every((cell) => /^(\d|$)/.test(cell))
+    const rule = right ? ':'.padStart(width, '-') : '-'.repeat(width)
+    return [title, rule, ...cells].map((cell) => (right ? cell.padStart(width) : cell.padEnd(width)))
+  })
+  return columns[0].map((_, line) => `| ${columns.map((column) => column[line]).join(' | ')} |`).join('\n')
 }

@@ -10,6 +10,7 @@ import { tables } from '../../dist/bench/tables.js'
 import { TARGET_CASES, targetsTable } from '../../dist/bench/targets.js'
 
 const options = { progress() {} }
+const unpadded = (text) => text.replace(/ +/g, ' ')
 const page = await readFile(new URL('../../docs/performance.md', import.meta.url), 'utf8')
 
 describe('the benchmark', () => {
@@ -25,7 +26,7 @@ describe('the benchmark', () => {
     const simulated = await measureSimulated(options, sweep)
     const results = { date: 'a day', machine: 'a machine', loadAverage: 0, cases, simulated }
     const filled = fillPage(page, tables(results, readPeers(page)))
-    expect(filled).toContain('| `hash` | 2 | 100 KB | store, 2ms | 6 |')
+    expect(unpadded(filled)).toContain('| `hash` | 2 | 100 KB | store, 2ms | 6 |')
     expect(filled).not.toMatch(/NaN|undefined/)
     expect(plots(results)['performance-sizes'].match(/<circle cx="\d+" cy="\d+"/g)).toHaveLength(6)
   })
@@ -34,7 +35,7 @@ describe('the benchmark', () => {
     expect(MATRIX.flat().map(caseName)).toEqual(expect.arrayContaining(TARGET_CASES))
     const one = { ...PLAIN, n: 16, size: 250, service: { cpuSeconds: 2 }, floor: { cpuSeconds: 1 } }
     const peers = new Map(['FIN', 'sMVBA'].map((name) => [name, new Map([[250, 5]])]))
-    const judged = targetsTable({ cases: [one] }, peers)
+    const judged = unpadded(targetsTable({ cases: [one] }, peers))
     expect(judged).toContain('against the floor | at most 1.5× | 2.00× | **missed** |')
     expect(judged).toContain('against sMVBA | at most 0.5× | 0.40× | met |')
   })
