@@ -3,6 +3,7 @@ import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
 import { MAX_STREAMS } from '../limits.ts'
 import type { Progress } from './progress.ts'
+import { limitDataFrames } from './shims.ts'
 
 /** Parts up to this size are copied together into one write. Larger ones are passed on as they are. */
 const SMALL = 4096
@@ -50,6 +51,7 @@ export class Pipe {
     if (this.state === 'aborted') return stream.abort(new Error('the link was given up'))
     if (stream.status !== 'open') throw new Error('the peer reset the stream')
     this.stream = stream
+    limitDataFrames(stream)
     // Only receipts come back, whose bytes mean nothing.
     stream.addEventListener('message', () => progress.note(connection))
     stream.addEventListener('idle', () => this.settle(stream))

@@ -34,6 +34,9 @@ interface Layers {
   readonly muxer?: { readonly maConn?: { readonly decoder?: Decoder } }
 }
 
+/** With yamux's header, exactly four Noise messages. */
+const MAX_DATA_FRAME = 4 * 65_519 - 12
+
 const tuned = new WeakSet<Connection>()
 
 export function tuneConnection(connection: Connection): void {
@@ -88,4 +91,19 @@ export function paceWindowUpdates(inbound: Stream, payloads: boolean): void {
   if (!payloads || stream.status !== 'open') return
   stream.recvWindow = Math.max(stream.recvWindow, Math.min(SEND_WINDOW, stream.maxStreamWindowSize))
   stream.sendWindowUpdate()
+}
+
+/**
+ * yamux makes a data frame as large as the window, and the receiver sees none of it until all has come.
+ * On a slow link that would hide the progress that keeps the connection alive.
+ */
+export function limitDataFrames(outbound: Stream): void {
+  let size = (outbound as { maxMessageSize?: number }).maxMessageSize
+  if (size === undefined || !('sendWindowCapacity' in outbound)) return
+  Object.defineProperty(outbound, 'maxMessageSize', {
+    get: () => Math.min(size ?? MAX_DATA_FRAME, MAX_DATA_FRAME),
+    set: (value: number) => {
+      size = value
+    },
+  })
 }

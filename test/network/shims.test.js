@@ -1,7 +1,7 @@
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { describe, expect, it, vi } from 'vitest'
 import { SEND_WINDOW } from '../../src/limits.ts'
-import { paceWindowUpdates, tuneConnection } from '../../src/network/shims.ts'
+import { limitDataFrames, paceWindowUpdates, tuneConnection } from '../../src/network/shims.ts'
 import '../../src/platform/with-resolvers.ts'
 import { eventually, startHost } from '../support/committee.js'
 
@@ -19,6 +19,7 @@ async function pair(payloads) {
   tuneConnection(near)
   tuneConnection(far)
   paceWindowUpdates(inbound, payloads)
+  limitDataFrames(outbound)
   const arrived = (total) =>
     eventually(() => expect(chunks.reduce((sum, { length }) => sum + length, 0)).toBe(total))
   return { near, far, outbound, inbound, chunks, arrived }
@@ -48,6 +49,7 @@ describe('the shims on TCP, Noise and yamux', () => {
       await arrived(total)
     }
     expect(Buffer.concat(chunks).equals(Buffer.concat(parts))).toBe(true)
+    expect(Math.max(...chunks.map(({ length }) => length))).toBeLessThanOrEqual(2 ** 18)
   })
 
   it('give the sender of payloads a wide window before it has sent any', async () => {
@@ -59,5 +61,6 @@ describe('the shims on TCP, Noise and yamux', () => {
     const connection = Object.freeze({ encryption: '/tls/1.0.0', maConn: Object.freeze({}), muxer: {} })
     expect(() => tuneConnection(connection)).not.toThrow()
     expect(() => paceWindowUpdates(Object.freeze({ status: 'open' }), true)).not.toThrow()
+    expect(() => limitDataFrames(Object.freeze({ maxMessageSize: 1 }))).not.toThrow()
   })
 })
