@@ -1,4 +1,5 @@
 // Many instances through members with a store. What a member holds once it is idle must not grow with them.
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { eventually } from '../support/committee.js'
 import { agree, COMMITTEES, inParallel, MiB, measure, probedTestnet, report } from './members.js'
@@ -6,6 +7,11 @@ import { agree, COMMITTEES, inParallel, MiB, measure, probedTestnet, report } fr
 /** A stream per tuple costs several times the CPU. `INSTANCES=n` sets both. */
 const INSTANCES = { shared: 10_000, tuple: 2000 }
 const CHECKPOINTS = 5
+/** The checkpoints that are compared. */
+const [MIDDLE, LAST] = [2, CHECKPOINTS - 1]
+
+/** libp2p keeps a timer for each inbound stream until its 30 s for negotiation are over. */
+const TIMERS_MS = 32_000
 
 /** For code that is still being compiled. In 10,000 instances, a leak of 200 bytes each exceeds it. */
 const SLACK = 0.75 * MiB
@@ -33,6 +39,7 @@ test.each(cases)('%s with %s streams keeps a flat heap and leaks no stream', asy
   const checkpoints = []
   for (let done = 0; done < count; done += count / CHECKPOINTS) {
     await inParallel(done, done + count / CHECKPOINTS, 16, (id) => agree(testnet, members, id))
+    if (streams === 'tuple' && [MIDDLE, LAST].includes(checkpoints.length)) await sleep(TIMERS_MS)
     checkpoints.push(await Promise.all(members.map(idle)))
   }
 
@@ -42,8 +49,8 @@ test.each(cases)('%s with %s streams keeps a flat heap and leaks no stream', asy
     `${protocol}, ${streams}: ${count} instances; MiB held ${held.join(' ')}; streams ${most('streams').join(' ')}`,
   )
   // The compiler adds about 1 MiB before it settles, so growth counts from the middle checkpoint.
-  for (const [index, { held }] of checkpoints.at(-1).entries()) {
-    expect(held - checkpoints[2][index].held).toBeLessThan(SLACK)
+  for (const [index, { held }] of checkpoints[LAST].entries()) {
+    expect(held - checkpoints[MIDDLE][index].held).toBeLessThan(SLACK)
   }
   expect(testnet.stderr).not.toMatch(/fault by|Warning/)
 })
