@@ -1,5 +1,5 @@
 /**
- * Cheaper paths through libp2p's TCP, Noise and yamux, which have no options for them. Each shim looks for the
+ * Cheaper and safer paths through libp2p's TCP, Noise and yamux, which have no options for them. Each shim looks for the
  * fields that it needs and does nothing without them, as on another transport or muxer. None changes
  * what a peer must understand. test/network/shims.test.js notices when a release no longer fits.
  */
@@ -29,13 +29,24 @@ interface Decoder {
   encodingLength(length: number): number
 }
 
-interface Layers {
-  readonly maConn?: { readonly socket?: Socket }
-  readonly muxer?: { readonly maConn?: { readonly decoder?: Decoder } }
+interface Muxer {
+  readonly maConn?: { readonly decoder?: Decoder }
+  /** Holds a yamux frame until it is whole. */
+  readonly decoder?: { readonly buffer?: { readonly byteLength: number } }
+  readonly streamOptions?: { readonly maxStreamWindowSize?: number }
+  onData?(data: unknown): void
 }
 
+interface Layers {
+  readonly maConn?: { readonly socket?: Socket }
+  readonly muxer?: Muxer
+}
+
+const YAMUX_HEADER = 12
+const YAMUX_MAX_WINDOW = 16 * 2 ** 20
+
 /** With yamux's header, exactly four Noise messages. */
-const MAX_DATA_FRAME = 4 * 65_519 - 12
+const MAX_DATA_FRAME = 4 * 65_519 - YAMUX_HEADER
 
 const tuned = new WeakSet<Connection>()
 
@@ -46,6 +57,22 @@ export function tuneConnection(connection: Connection): void {
   if (typeof maConn?.socket?.cork === 'function') gatherWrites(maConn.socket)
   const decoder = muxer?.maConn?.decoder
   if (connection.encryption === '/noise' && decoder?.encodingLength?.(0) === 2) awaitLengthQuietly(decoder)
+  if (muxer !== undefined && connection.multiplexer === '/yamux/1.0.0') boundDataFrames(muxer)
+}
+
+/**
+ * yamux checks a data frame against its window only when all of it has come, and a peer can announce
+ * 4 GiB. A throw here makes the muxer abort the connection.
+ */
+function boundDataFrames(muxer: Muxer): void {
+  const buffer = muxer.decoder?.buffer
+  const onData = muxer.onData?.bind(muxer)
+  if (buffer === undefined || onData === undefined) return
+  const most = YAMUX_HEADER + (muxer.streamOptions?.maxStreamWindowSize ?? YAMUX_MAX_WINDOW)
+  muxer.onData = (data) => {
+    onData(data)
+    if (buffer.byteLength > most) throw new Error('a yamux frame is larger than any window')
+  }
 }
 
 /**

@@ -57,6 +57,13 @@ describe('the shims on TCP, Noise and yamux', () => {
     await eventually(() => expect(outbound.sendWindowCapacity).toBeGreaterThanOrEqual(SEND_WINDOW))
   })
 
+  it('end a connection on which a frame outgrows every window', async () => {
+    const { near, far } = await pair(false)
+    near.muxer.send(Uint8Array.of(0, 0, 0, 0, 0, 0, 0, 1, 127, 255, 255, 255))
+    for (let sent = 0; sent < 17; sent++) near.muxer.send(new Uint8Array(2 ** 20))
+    await eventually(() => expect(far.status).toBe('aborted'))
+  })
+
   it('leave other transports and muxers alone', () => {
     const connection = Object.freeze({ encryption: '/tls/1.0.0', maConn: Object.freeze({}), muxer: {} })
     expect(() => tuneConnection(connection)).not.toThrow()
