@@ -29,7 +29,7 @@ export function protocolOption(): Option {
 export function streamsOption(): Option {
   return new Option(
     '--streams <mode>',
-    'a stream per tuple (ID, p, θ), or one lasting stream per sub-protocol',
+    'a stream per tuple (ID, p, θ), or one lasting stream per sub-protocol (default: tuple)',
   ).choices(['tuple', 'shared'])
 }
 

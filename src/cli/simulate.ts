@@ -24,7 +24,7 @@ export function addSimulate(program: Command): void {
     new Option(flags, description).choices(names)
   program
     .command('simulate')
-    .description('run the protocol on a seeded network, against faulty members')
+    .description('run a protocol on a seeded network, against faulty members')
     .addOption(nodesOption().default(4))
     .addOption(protocolOption())
     .option('--size <bytes>', 'bytes in each proposal', wholeNumber(0, MAX_SIZE), 250)
