@@ -79,8 +79,9 @@ export class Instance {
       if (refusal === undefined) record.push(event)
       else if (event.type !== 'frame' || refusal === 'needless') continue
       else if (refusal === 'early') early.push(event.from)
-      else
+      else {
         router.output.faults.push({ member: event.from, kind: refusal, protocol: event.frame.protocol.name })
+      }
     }
 
     const undecided = this.decision === undefined

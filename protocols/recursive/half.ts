@@ -51,8 +51,9 @@ export class Half implements Candidate {
     const value = this.shmdm.output
     if (value !== undefined && context.verdicts.of(value)) this.rba.input(value)
     this.rba.advance()
-    if (this.rba.ready.ones.size >= n - t && !this.finished.has(self))
+    if (this.rba.ready.ones.size >= n - t && !this.finished.has(self)) {
       this.channel.broadcast({ finish: true })
+    }
   }
 
   advance(entered: boolean): void {

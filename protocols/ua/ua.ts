@@ -71,8 +71,9 @@ export class Ua {
     }
     if (!this.si2.has(self)) {
       if (this.si1.ones.has(self) && this.supporters.size >= n - this.e) this.channel.broadcast({ si2: true })
-      else if (this.si1.zeros.has(self) || this.opponents.size >= t + 1)
+      else if (this.si1.zeros.has(self) || this.opponents.size >= t + 1) {
         this.channel.broadcast({ si2: false })
+      }
     }
   }
 

@@ -91,8 +91,9 @@ export async function loadCoinKeys(committee: Committee, keyShare: KeyShare): Pr
 /** The coin-tossing sets that a member is in, with its place in each. */
 function seats({ protocol, members }: Committee, peerId: string): { group: Group; place: number }[] {
   const index = members.findIndex((member) => member.peerId === peerId)
-  if (index < 0)
+  if (index < 0) {
     throw invalid('key share', `${peerId} is not in the committee; use the key share of a member`)
+  }
   return coinGroups(protocol, members.length)
     .filter((group) => contains(group, index))
     .map((group) => ({ group, place: index - group.first }))

@@ -271,8 +271,9 @@ export class OrderedLog implements Tenant {
   }
 
   private throwUnlessRunning(): void {
-    if (this.state !== 'running')
+    if (this.state !== 'running') {
       throw new NotRunningError('The service is still starting. Wait for its node.')
+    }
   }
 }
 

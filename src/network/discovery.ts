@@ -70,8 +70,9 @@ export class Discovery {
       this.news.set(self, own)
       onOwnRecord()
     }
-    for (const peerRecord of this.news.values())
+    for (const peerRecord of this.news.values()) {
       send({ ...note(LINK, 0, { peerRecord }), to: { first: 0, n } })
+    }
     this.news.clear()
   }
 }

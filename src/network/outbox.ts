@@ -82,8 +82,9 @@ export class Outbox implements PipeOwner {
 
   /** Opens the route's stream ahead of need. */
   prepare(id: string, route: Route): void {
-    if (this.open && (this.init.streams === 'shared' || this.pipes.size < MAX_TUPLE_STREAMS))
+    if (this.open && (this.init.streams === 'shared' || this.pipes.size < MAX_TUPLE_STREAMS)) {
       this.pipeFor(id, route)
+    }
   }
 
   /** The instance has halted. Its frames still leave, unless the peer is so slow that it had better fetch. */

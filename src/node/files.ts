@@ -75,8 +75,9 @@ export async function readToken(dir: string): Promise<string> {
   const path = join(dir, FILES.token)
   const token = await readText(path)
   if (token.startsWith(TOKEN_PREFIX) && /^[\w-]{39,200}$/.test(token)) return token
-  if (/^ocior(?!1_)\d+_/.test(token))
+  if (/^ocior(?!1_)\d+_/.test(token)) {
     throw new Error(`${path} has a newer format version. Upgrade ocior-mvba.`)
+  }
   throw new Error(
     `${path} holds no token. Write ${TOKEN_PREFIX} and at least 32 random letters or digits into it.`,
   )
@@ -133,8 +134,9 @@ export async function testnetMembers(dir: string): Promise<string[]> {
 export async function whyNoMember(dir: string): Promise<string | undefined> {
   if (holdsMember(dir)) return undefined
   const [first] = await testnetMembers(dir)
-  if (first !== undefined)
+  if (first !== undefined) {
     return `${dir} is a testnet's folder. Name one member, such as --dir ${join(dir, first)}.`
+  }
   if (existsSync(join(dir, FILES.forming))) {
     return `The committee of ${dir} is not formed yet. Run the same \`ocior create\` or \`ocior join\` again.`
   }

@@ -125,8 +125,9 @@ export function isSoundTable(file: Buffer): boolean {
     const start = handle.number()
     const end = start + handle.number()
     // A byte for the kind of compression comes between a block and its checksum.
-    if (checksumFits(file.readUInt32LE(end + 1), file.subarray(start, end + 1)))
+    if (checksumFits(file.readUInt32LE(end + 1), file.subarray(start, end + 1))) {
       return file.subarray(start, end)
+    }
     throw new RangeError('wrong checksum')
   }
   try {

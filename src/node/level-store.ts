@@ -119,8 +119,9 @@ function explain(error: Error, path: string): StoreError {
   const cause = (error.cause ?? error) as Error
   if (errorCode(cause) === 'LEVEL_CORRUPTION') return damaged(`LevelDB says of ${path}: ${cause.message}`)
   // classic-level gives the same code to a lock file that cannot be made at all.
-  if (errorCode(cause) === 'LEVEL_LOCKED' && !/denied|read-only|no space/i.test(cause.message))
+  if (errorCode(cause) === 'LEVEL_LOCKED' && !/denied|read-only|no space/i.test(cause.message)) {
     return inUse(path)
+  }
   const advice = "Check the disk's free space, and the folder's owner and mode."
   return new StoreError(`Cannot open the store ${path}: ${cause.message}. ${advice}`, { cause })
 }

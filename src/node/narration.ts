@@ -42,8 +42,9 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
   const watchLinks = (): void => {
     for (const link of service.status().links) {
       const last = told.get(link.peerId) ?? (performance.now() - began < SETTLING_MS ? 'missing' : undefined)
-      if (link.state !== last && tell('links', link.peerId, () => linkLine(link)))
+      if (link.state !== last && tell('links', link.peerId, () => linkLine(link))) {
         told.set(link.peerId, link.state)
+      }
     }
   }
   const onDecision = ({ detail: { id, value } }: CustomEvent<Decision>): void => {

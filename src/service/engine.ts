@@ -155,8 +155,9 @@ export class Engine {
     this.running.set(id, running)
     this.recovery.track(id, instance)
     this.give(running)
-    if (instance.decision === undefined)
+    if (instance.decision === undefined) {
       queueMicrotask(() => this.stopped || this.tenant(id)?.opened(id.slice(1)))
+    }
     return running
   }
 

@@ -20,8 +20,9 @@ export function replay(member: Member, id: string, records: Iterable<Uint8Array>
   const instance = new Instance(member, id)
   for (const record of records) {
     const events = codec.decode(record).events.map((event) => decodeEvent(member, event))
-    if (instance.step(events).record.length !== events.length)
+    if (instance.step(events).record.length !== events.length) {
       throw new Error('an event is refused on replay')
+    }
   }
   return instance
 }

@@ -51,8 +51,9 @@ export class Report {
       sum.messages += messages
       sum.bytes += bytes
     }
-    for (const [fault, count] of run.referee.faults)
+    for (const [fault, count] of run.referee.faults) {
       this.faults.set(fault, (this.faults.get(fault) ?? 0) + count)
+    }
   }
 
   describe({ runs, violations, messages, bytes, delays, coins }: SimulateResult): string {
@@ -78,9 +79,9 @@ export class Report {
     for (const { kind, seed, detail, replay } of violations.slice(0, SHOWN_VIOLATIONS)) {
       lines.push(`Seed ${seed}, ${kind}: ${detail}`, `  ${replay}`)
     }
-    if (violations.length > 0)
+    if (violations.length > 0) {
       lines.push(`${counted(violations.length, 'violation')} in ${counted(runs, 'run')}.`)
-    else if (runs === 1 && this.last) lines.push(`${outcome(this.last)}. No violations.`)
+    } else if (runs === 1 && this.last) lines.push(`${outcome(this.last)}. No violations.`)
     else lines.push(`No violations in ${counted(runs, 'run')}.`)
     return lines.join('\n')
   }

@@ -46,8 +46,9 @@ export class TestCommittee {
   static async start(n, { protocol, maxValueSize, down = [], service = {} } = {}) {
     const test = await TestCommittee.deal(n, { protocol, maxValueSize })
     for (let member = 0; member < n; member++) {
-      if (!down.includes(member))
+      if (!down.includes(member)) {
         await test.start(member, typeof service === 'function' ? service(member) : service)
+      }
     }
     return test
   }
@@ -77,8 +78,9 @@ export class TestCommittee {
     return eventually(() => {
       const { services } = this
       const linked = (service) => service.status().links.filter(({ state }) => state === 'connected').length
-      if (services.some((service) => linked(service) < services.length - 1))
+      if (services.some((service) => linked(service) < services.length - 1)) {
         throw new Error('a link is missing')
+      }
     })
   }
 

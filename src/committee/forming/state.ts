@@ -73,7 +73,8 @@ export function parseState(text: string): FormingState {
 
 function isCoherent({ peerId, invite, roster, confirmed, formed }: FormingState): boolean {
   const { size } = parseInvite(invite)
-  if (confirmed === undefined ? formed : roster === undefined || confirmed.digests.length !== size)
+  if (confirmed === undefined ? formed : roster === undefined || confirmed.digests.length !== size) {
     return false
+  }
   return roster === undefined || (roster.length === size && roster.some((member) => member.peerId === peerId))
 }

@@ -18,8 +18,9 @@ export const logRoutes: Routes = (server, { service }) => {
     if (!/^\d+$/.test(from) || !Number.isSafeInteger(Number(from))) {
       throw badRequest('The parameter from must be a whole number of at least 0.')
     }
-    if (follow !== 'true' && follow !== 'false')
+    if (follow !== 'true' && follow !== 'false') {
       throw badRequest('The parameter follow must be true or false.')
+    }
     const signal = hangUp(reply)
     const entries = service.log({ from: Number(from), follow: follow === 'true', signal })
     await sendLines(reply.hijack().raw, entries, signal)

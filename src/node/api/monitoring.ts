@@ -12,8 +12,9 @@ export const monitoringRoutes: Routes = (server, { service, committee, metrics }
 
   server.get(HEALTH, async () => {
     const { links, failure } = service.status()
-    if (failure !== undefined)
+    if (failure !== undefined) {
       throw new HttpError(503, 'StoreError', 'The member has stopped sending. See its log.')
+    }
     const reached = 1 + links.filter(({ state }) => state === 'connected').length
     if (reached >= n - t) return { reached, needed: n - t, members: n }
     throw new HttpError(

@@ -29,8 +29,9 @@ function dispersalCode({ committee: { n, t } }: Stage): Code {
 function disperse(stage: Stage, wire: Wire, proposer: number, word: Uint8Array[], receivers: number[]): void {
   const whole = { p: 1, theta: WHOLE }
   if (stage.settings.protocol === 'relaxed') {
-    for (const to of receivers)
+    for (const to of receivers) {
       wire.forge(proposer, [to], beside(whole, RELAXED_DISPERSAL), { share: word[to] })
+    }
     return
   }
   const at = beside(whole, HASH_DISPERSAL)

@@ -55,8 +55,9 @@ export class Steering {
 
   intercept(packet: Packet, to: number): boolean {
     const { protocol, p } = packet.frame
-    if (protocol !== ABBA && protocol !== ABBBA)
+    if (protocol !== ABBA && protocol !== ABBBA) {
       return this.sets.get(p)?.divider.intercept(packet, to) ?? false
+    }
     return !this.stage.faulty.has(to) && (this.agreement(packet.frame)?.intercept(packet, to) ?? false)
   }
 
@@ -114,8 +115,9 @@ class Steered {
     // A set with too many faults can be led on to the last round, which takes long and proves nothing.
     if (term !== undefined || (round > ROUNDS_AHEAD + 2 && !this.stage.isSound(this.group))) {
       this.lost = true
-      if (this.tempts && term !== undefined)
+      if (this.tempts && term !== undefined) {
         for (const member of this.laggards) this.speak(member, { round: 0, term })
+      }
       for (const member of this.held.keys()) this.review(member)
       return
     }

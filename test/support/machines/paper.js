@@ -29,8 +29,9 @@ function edited(file, pairs) {
   let source = readFileSync(join(PROTOCOLS, file), 'utf8')
   for (const [ours, papers] of pairs) {
     const parts = source.split(ours)
-    if (parts.length !== 2)
+    if (parts.length !== 2) {
       throw new Error(`"${ours}" is not in ${file} exactly once: bring the edit up to date`)
+    }
     source = parts.join(papers)
   }
   return source

@@ -56,8 +56,9 @@ export class Solo {
   refusal(from, protocol, message, envelope) {
     const before = this.#state()
     const refusal = this.offer(from, protocol, message, envelope)
-    if (refusal !== undefined && this.#state() !== before)
+    if (refusal !== undefined && this.#state() !== before) {
       throw new Error('A refused message changed the state')
+    }
     return refusal
   }
 
@@ -90,8 +91,9 @@ export class Solo {
       this.sent.push({ protocol, p, theta, to, message: protocol.codec.decode(body) })
     }
     this.faults.push(...step.faults)
-    for (const { check, value } of step.checks)
+    for (const { check, value } of step.checks) {
       this.step([{ type: 'verdict', check, valid: predicate(value) }])
+    }
     return step
   }
 
