@@ -1,10 +1,20 @@
 /** The service as its users see it. */
-import type { AbortOptions, ComponentLogger, Metrics, PeerId, TypedEventTarget } from '@libp2p/interface'
+import type {
+  AbortOptions,
+  ComponentLogger,
+  Libp2pEvents,
+  Metrics,
+  PeerId,
+  PeerStore,
+  PrivateKey,
+  TypedEventTarget,
+} from '@libp2p/interface'
+import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
 import type { Protocol } from '../../protocols/core/group.ts'
 import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
 import type { KeyShare } from '../committee/key-share.ts'
-import type { LinkStatus, NetworkComponents, Traffic } from '../network/network.ts'
+import type { LinkStatus, Traffic } from '../network/network.ts'
 import type { Store } from './store.ts'
 
 /**
@@ -35,7 +45,14 @@ export interface MvbaInit {
 }
 
 /** What the service takes from its libp2p node. */
-export interface MvbaComponents extends NetworkComponents {
+export interface MvbaComponents {
+  peerId: PeerId
+  privateKey: PrivateKey
+  peerStore: PeerStore
+  addressManager: AddressManager
+  registrar: Registrar
+  connectionManager: ConnectionManager
+  events: TypedEventTarget<Libp2pEvents>
   logger: ComponentLogger
   metrics?: Metrics
 }
