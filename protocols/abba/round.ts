@@ -10,7 +10,7 @@ export function only(bit: boolean): Bits {
 }
 
 /** One set of bits from each member, of which the first stands. */
-export class SetVotes {
+class SetVotes {
   readonly senders = new Tally()
   private readonly counts = [0, 0, 0, 0]
 

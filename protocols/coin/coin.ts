@@ -20,7 +20,7 @@ export const COIN = subProtocol<CoinMessage>('coin', CoinMessage)
 export const ROUNDS_AHEAD = 16
 
 const PURPOSES = { election: 0, agreement: 1 } as const
-export type Purpose = keyof typeof PURPOSES
+type Purpose = keyof typeof PURPOSES
 
 /** Fields of fixed width and then the ID, so that no two coins share a name. */
 export function coinName(

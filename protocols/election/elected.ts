@@ -19,7 +19,7 @@ export interface Dispersal {
   advance(): void
 }
 
-export interface Trials {
+interface Trials {
   /** The sub-protocols that trying a leader takes in a run without faults. */
   readonly protocols: SubProtocol[]
   /** The candidate of one rank. `leader` may be called once the candidate is entered. */

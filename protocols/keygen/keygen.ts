@@ -24,7 +24,7 @@ export interface Part extends Commitment {
   readonly share: Uint8Array
 }
 
-export interface KeygenInit {
+interface KeygenInit {
   /** 32 bytes that name the ceremony and its roster. */
   readonly context: Uint8Array
   /** The committee's `coinGroups`. */

@@ -11,7 +11,7 @@ const VERSION = 1
 const FINGERPRINT_TAG = 'ocior/committee/1'
 
 export const DEFAULT_MAX_VALUE_SIZE = 4 * 2 ** 20
-export const LARGEST_MAX_VALUE_SIZE = 64 * 2 ** 20
+const LARGEST_MAX_VALUE_SIZE = 64 * 2 ** 20
 
 /**
  * Who agrees, and by which rules. It holds no secret, and it is plain data: store and ship it with
@@ -33,7 +33,7 @@ export interface Committee {
 }
 
 /** What must be settled before coin keys can be made. */
-export type Roster = Pick<Committee, 'protocol' | 'maxValueSize' | 'members'>
+type Roster = Pick<Committee, 'protocol' | 'maxValueSize' | 'members'>
 
 const WRONG_SIZE = `must be a whole number of bytes from 1 to ${LARGEST_MAX_VALUE_SIZE} (64 MiB)`
 const maxValueSizeSchema = z.int(WRONG_SIZE).min(1, WRONG_SIZE).max(LARGEST_MAX_VALUE_SIZE, WRONG_SIZE)

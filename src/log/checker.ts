@@ -8,7 +8,7 @@ import { decodeBatch, type Entry, identify, MAX_BATCH_ENTRIES } from './batch.ts
 /** `recursive` checks a few batches on its way to a decision, and the others mostly one. */
 const BATCHES_KEPT = 4
 
-export interface CheckerInit {
+interface CheckerInit {
   /** The app's. Never rejects. */
   predicate(value: Uint8Array): Promise<boolean>
   /** Whether the entry is in the pool or the log, and so has passed. */

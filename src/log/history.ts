@@ -17,7 +17,7 @@ const indexKey = (key: string): string => `log/index/${key}`
 
 const NUMBER_SIZE = 6
 
-export interface Head {
+interface Head {
   readonly slots: number
   readonly length: number
 }

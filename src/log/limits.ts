@@ -2,7 +2,7 @@
 const MiB = 2 ** 20
 
 /** A sender has room while it is below both, so that an entry of any size fits into an empty queue. */
-export interface Quota {
+interface Quota {
   readonly entries: number
   readonly bytes: number
 }

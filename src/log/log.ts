@@ -36,7 +36,7 @@ const TICK_MS = 500
  */
 const OPENER_KEY = 'log/opener'
 
-export interface LogInit {
+interface LogInit {
   readonly member: Member
   readonly engine: Engine
   readonly ledger: Ledger

@@ -10,7 +10,7 @@ export const LINK = subProtocol<LinkMessage>('link', LinkMessage, { numbered: fa
 /** How often this member looks at its own addresses, and passes on the records that have changed. */
 const INTERVAL_MS = 1000
 
-export interface DiscoveryInit {
+interface DiscoveryInit {
   readonly book: AddressBook
   readonly n: number
   readonly self: number

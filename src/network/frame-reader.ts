@@ -1,6 +1,6 @@
 import { allocUnsafe } from 'uint8arrays/alloc'
 
-export interface FrameSink {
+interface FrameSink {
   frame(bytes: Uint8Array): void
   /** A frame longer than the limit has begun. It is passed over, and the stream goes on. */
   oversized(): void

@@ -12,7 +12,7 @@ import { FrameReader } from './frame-reader.ts'
 import type { Progress } from './progress.ts'
 import { paceWindowUpdates } from './shims.ts'
 
-export interface InboxInit {
+interface InboxInit {
   readonly fingerprint: Uint8Array
   readonly maxValueSize: number
   /** Bytes of frames that have begun to arrive, over all streams. */

@@ -15,7 +15,7 @@ const LONGEST_PAUSE_MS = 4000
 /** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
 const COURTESY_MS = 1000
 
-export interface LinkInit extends OutboxInit {
+interface LinkInit extends OutboxInit {
   readonly connectionManager: ConnectionManager
   readonly peerId: PeerId
   readonly dialsFirst: boolean

@@ -37,7 +37,7 @@ export interface NetworkComponents extends AddressBookComponents {
   events: TypedEventTarget<Libp2pEvents>
 }
 
-export interface NetworkInit {
+interface NetworkInit {
   readonly committee: Committee
   readonly self: number
   readonly streams: StreamMode

@@ -11,7 +11,7 @@ import { hostOptions } from './host.ts'
 
 const ID = 'demo'
 
-export interface DemoInit {
+interface DemoInit {
   readonly protocol: Protocol
   readonly streams?: StreamMode
   /** One for each member, in the committee's order. */
@@ -21,7 +21,7 @@ export interface DemoInit {
   progress(line: string): void
 }
 
-export interface DemoResult {
+interface DemoResult {
   readonly committee: Committee
   readonly down: number[]
   readonly value: Uint8Array

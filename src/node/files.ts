@@ -25,7 +25,7 @@ export function errorCode(error: unknown): string | undefined {
 }
 
 /** The text of a file as any editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
-export async function readText(path: string): Promise<string> {
+async function readText(path: string): Promise<string> {
   let bytes: Uint8Array
   try {
     bytes = await readFile(path)

@@ -33,7 +33,7 @@ const IDENTITY_VERSION = 1
 const SECRET = 0o600
 const DRAFT = '.draft-'
 
-export interface NewMember {
+interface NewMember {
   readonly privateKey: PrivateKey
   readonly committee: Committee
   readonly keyShare: KeyShare

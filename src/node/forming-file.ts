@@ -12,7 +12,7 @@ const VERSION = 1
 /** `writeMemberFolder` overlooks, and clears away, what has such a name. */
 const DRAFT = '.draft-forming'
 
-export interface Resumable {
+interface Resumable {
   readonly privateKey: PrivateKey
   /** With the port that was taken, so that the address outlasts the process. */
   readonly listen: string

@@ -21,7 +21,7 @@ const ANY_PORT = /\/tcp\/0$/
 export type Role =
   Pick<FormCommitteeInit, 'size' | 'protocol' | 'maxValueSize' | 'onInvite'> | { invite: string }
 
-export interface FolderFormingOptions {
+interface FolderFormingOptions {
   /** A TCP multiaddr. */
   readonly listen: string
   /** TCP multiaddrs to give the others in place of those listened on. Port 0 stands for the port listened on. */

@@ -42,7 +42,7 @@ class Cursor {
   }
 }
 
-export interface RecordLog {
+interface RecordLog {
   /** Up to the first that is not whole. */
   readonly records: Buffer[]
   /** What stands in the place of the next record, if anything does. */
@@ -81,7 +81,7 @@ export function readRecordLog(file: Buffer): RecordLog {
   return { records, rest: file.subarray(whole + HEADER_SIZE), holed }
 }
 
-export interface Manifest {
+interface Manifest {
   /** The oldest write-ahead log that is not in the tables yet, or 0. */
   logNumber: number
   lastSequence: number

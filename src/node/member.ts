@@ -18,12 +18,12 @@ import { levelStore } from './level-store.ts'
 import { narrate } from './narration.ts'
 import { postRunning } from './presence.ts'
 
-export interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams'> {
+interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams'> {
   mdns?: boolean
   say(line: string): void
 }
 
-export interface RunningMember {
+interface RunningMember {
   /** Resolves if the member falls silent. */
   readonly failure: Promise<Error>
   stop(): Promise<void>

@@ -8,7 +8,7 @@ import { createInterface } from 'node:readline'
 import type { Readable } from 'node:stream'
 import { postStarting } from './presence.ts'
 
-export interface SupervisorInit {
+interface SupervisorInit {
   /** The members' folders within `dir`. */
   readonly names: readonly string[]
   /** For each `ocior run`. */

@@ -12,7 +12,7 @@ import type { KeyShare } from '../committee/key-share.ts'
 import { orderMembers } from '../committee/members.ts'
 import { checkVacant, writeMemberFolder } from './folder.ts'
 
-export interface TestnetInit {
+interface TestnetInit {
   readonly nodes: number
   readonly protocol: Protocol
   /** IP addresses and DNS names. Member i is on the i-th, in a cycle. */

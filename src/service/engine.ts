@@ -24,7 +24,7 @@ import type { ResendRequest } from './resend.pb.ts'
 import type { Tenant } from './tenant.ts'
 import { Waiters } from './waiters.ts'
 
-export interface EngineInit {
+interface EngineInit {
   readonly member: Member
   readonly network: Network
   readonly ledger: Ledger

@@ -21,7 +21,7 @@ const FORMAT_KEY = 'format'
 const CHECKSUM_SIZE = 8
 
 /** Whose store it is. */
-export interface Owner {
+interface Owner {
   readonly committee: string
   readonly peerId: string
 }

@@ -39,7 +39,7 @@ interface Pending {
   served: { epoch: number; drops: number; at: number }[]
 }
 
-export interface RecoveryInit {
+interface RecoveryInit {
   readonly member: Member
   readonly network: Network
   readonly ledger: Ledger

@@ -20,7 +20,7 @@ import { RESEND } from './recovery.ts'
 import type { Store } from './store.ts'
 import type { Tenant } from './tenant.ts'
 
-export interface SessionInit {
+interface SessionInit {
   readonly committee: Committee
   readonly self: number
   readonly coinKeys: ReadonlyMap<number, CoinKey>

@@ -1,7 +1,7 @@
 /** What is still to happen, by simulated time. All that reaches one receiver at one moment is one batch. */
 import { entry } from './collections.ts'
 
-export interface Batch<Receiver, Item> {
+interface Batch<Receiver, Item> {
   readonly time: number
   readonly receiver: Receiver
   items: Item[]

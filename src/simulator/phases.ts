@@ -18,7 +18,7 @@ export type Phase =
   | 'recovery'
   | 'fetch'
 
-export interface Bar {
+interface Bar {
   readonly phase: Phase
   /** The set S_p, or the leader's rank, if the phase belongs to one. */
   readonly label: string

@@ -16,7 +16,7 @@ const LONGEST_PAUSE_MS = 2000
 /** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
 const COURTESY_MS = 1000
 
-export interface MeshEvents {
+interface MeshEvents {
   changed(): void
   turnedAway(peer: string, refusal: Refusal): void
 }

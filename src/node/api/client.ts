@@ -18,7 +18,7 @@ export interface Call {
 }
 
 /** The member's refusal, under the name that the API gave it. */
-export class ApiError extends Error {
+class ApiError extends Error {
   constructor(
     override readonly name: string,
     message: string,

@@ -16,7 +16,7 @@ import type { Stage } from '../stage.ts'
 import { Audiences } from './audiences.ts'
 
 /** Gives what to send in place of the symbol at `place` of a codeword of `code`. */
-export type Damage = (symbol: Uint8Array, code: Code, place: number) => Uint8Array
+type Damage = (symbol: Uint8Array, code: Code, place: number) => Uint8Array
 
 /** The message with each of its symbols replaced, or the message itself if it has none. */
 export function damaged(stage: Stage, { from, frame }: Packet, to: number, damage: Damage): unknown {
