@@ -6,6 +6,7 @@ import type { Connection, PeerId } from '@libp2p/interface'
 import type { ConnectionManager } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { MAX_CONNECTIONS } from '../limits.ts'
+import { jittered } from './dialling.ts'
 import { Outbox, type OutboxInit } from './outbox.ts'
 import { tuneConnection } from './shims.ts'
 
@@ -130,9 +131,8 @@ export class Link {
     }
   }
 
-  /** The jitter keeps members from meeting each other's limits on new connections in step. */
   private async sleep(ms: number): Promise<void> {
-    const timer = setTimeout(this.interrupt.resolve, ms * (0.5 + Math.random()))
+    const timer = setTimeout(this.interrupt.resolve, jittered(ms))
     await this.interrupt.promise
     clearTimeout(timer)
   }

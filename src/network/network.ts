@@ -22,6 +22,7 @@ import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
 import { type Budgets, MAX_STREAMS } from '../limits.ts'
 import { AddressBook, type AddressBookComponents } from './address-book.ts'
+import { dialsFirst } from './dialling.ts'
 import { Discovery, LINK } from './discovery.ts'
 import { Inbox } from './inbox.ts'
 import { Link } from './link.ts'
@@ -240,8 +241,7 @@ export class Network {
     return new Link({
       connectionManager: this.components.connectionManager,
       peerId: this.peerIds[member],
-      // Each member dials about half of the others.
-      dialsFirst: self < member === ((self + member) % 2 === 0),
+      dialsFirst: dialsFirst(self, member),
       streams,
       greeting: concat([varint(fingerprint.length), fingerprint]),
       // Eight open all the streams of a quiet `hash` instance in one round trip.

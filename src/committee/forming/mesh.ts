@@ -6,6 +6,7 @@ import { pipe } from 'it-pipe'
 import { HASH_SIZE } from '../../../protocols/core/bytes.ts'
 import { FormingError } from '../../errors.ts'
 import { withoutPeerId } from '../../network/address-book.ts'
+import { dialsFirst, jittered } from '../../network/dialling.ts'
 import { LINK } from '../../network/discovery.ts'
 import type { Ceremony } from './ceremony.ts'
 import { Conversation, FORMING_PROTOCOL, frames } from './conversation.ts'
@@ -132,8 +133,7 @@ export class Mesh {
   private async keepTalking(peer: string): Promise<void> {
     const { self, creator, members } = this.ceremony
     const [own, theirs] = [members.indexOf(self), members.indexOf(peer)]
-    // Each member dials about half of the others.
-    if (peer !== creator && own < theirs !== ((own + theirs) % 2 === 0)) await this.sleep(COURTESY_MS)
+    if (peer !== creator && !dialsFirst(own, theirs)) await this.sleep(COURTESY_MS)
     for (let pause = FIRST_PAUSE_MS; !this.stopping.signal.aborted; ) {
       if (!this.isLinked(peer)) await this.call(peer)
       await this.sleep(pause)
@@ -205,12 +205,11 @@ export class Mesh {
     )
   }
 
-  /** The jitter keeps members from meeting each other's limits on new connections in step. */
   private async sleep(ms: number): Promise<void> {
     const { signal } = this.stopping
     if (signal.aborted) return
     const { promise, resolve } = Promise.withResolvers<unknown>()
-    const timer = setTimeout(resolve, ms * (0.5 + Math.random()))
+    const timer = setTimeout(resolve, jittered(ms))
     signal.addEventListener('abort', resolve)
     await promise
     signal.removeEventListener('abort', resolve)

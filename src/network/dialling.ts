@@ -1,0 +1,11 @@
+/** How members take turns at dialling each other, in a running committee and in one that is forming. */
+
+/** Whether `self` is the dialler of the pair. Exactly one of the two is, and each dials about half of the others. */
+export function dialsFirst(self: number, other: number): boolean {
+  return self < other === ((self + other) % 2 === 0)
+}
+
+/** The jitter keeps members from meeting each other's limits on new connections in step. */
+export function jittered(ms: number): number {
+  return ms * (0.5 + Math.random())
+}
