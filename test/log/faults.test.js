@@ -5,9 +5,10 @@ import { HALTING } from '../../protocols/halting/halting.ts'
 import { encodeBatch, splitIntoBatches } from '../../src/log/batch.ts'
 import { LOG } from '../../src/log/gossip.ts'
 import { OWN_QUOTA, PEER_QUOTA } from '../../src/log/limits.ts'
+import { range } from '../../src/simulator/collections.ts'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
 import { prefixed, startImpostor } from '../support/impostor.js'
-import { range, readAll, readTexts, settled } from './helpers.js'
+import { readAll, readTexts, settled } from './helpers.js'
 
 const entries = (texts) => texts.map((words) => ({ value: bytes(words) }))
 const framed = (id, outgoing) => prefixed(concat([frameHead(id, outgoing, false), outgoing.body]))

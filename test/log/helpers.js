@@ -3,8 +3,6 @@ import { eventually, text } from '../support/committee.js'
 
 export const SIZES = { recursive: 4, hash: 4, relaxed: 6 }
 
-export const range = (length) => Array.from({ length }, (_, index) => index)
-
 /** The first `length` entries as text, once the member has them. */
 export async function readTexts(service, length) {
   const texts = []

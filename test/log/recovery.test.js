@@ -2,8 +2,9 @@ import { readFileSync } from 'node:fs'
 import { fromString } from 'uint8arrays/from-string'
 import { describe, expect, test } from 'vitest'
 import { FETCH_WINDOW } from '../../src/log/limits.ts'
+import { range } from '../../src/simulator/collections.ts'
 import { bytes, eventually, TestCommittee } from '../support/committee.js'
-import { MapStore, range, readAll, readTexts, SIZES, settled } from './helpers.js'
+import { MapStore, readAll, readTexts, SIZES, settled } from './helpers.js'
 
 async function withStores(n, options) {
   const stores = range(n).map(() => new MapStore())

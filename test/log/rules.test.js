@@ -11,8 +11,8 @@ import { Pool } from '../../src/log/pool.ts'
 import { Sequencer } from '../../src/log/sequencer.ts'
 import { isSlotName } from '../../src/log/slots.ts'
 import { Ledger } from '../../src/service/ledger.ts'
+import { range } from '../../src/simulator/collections.ts'
 import { text } from '../support/committee.js'
-import { range } from './helpers.js'
 import { entryOf } from './simulation.js'
 
 const check = (property) => fc.assert(property, { seed: 5, numRuns: 500 })

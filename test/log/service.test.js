@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test } from 'vitest'
 import { LINE_QUOTA, OWN_QUOTA } from '../../src/log/limits.ts'
+import { range } from '../../src/simulator/collections.ts'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
-import { range, readAll, readTexts, SIZES, settled } from './helpers.js'
+import { readAll, readTexts, SIZES, settled } from './helpers.js'
 
 const shared = { streams: 'shared' }
 const named = (name) => expect.objectContaining({ name })

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { range, SIZES } from './helpers.js'
+import { range } from '../../src/simulator/collections.ts'
+import { SIZES } from './helpers.js'
 import { entryOf, LogSimulation } from './simulation.js'
 
 const SCHEDULES = ['random', 'starve', 'partition', 'lockstep']

@@ -69,10 +69,6 @@ export class Network {
     return this
   }
 
-  actAll(action) {
-    return this.act(range(0, this.n), action)
-  }
-
   /** Every member proposes `proposalOf(member)`, unless that is undefined. */
   propose(proposalOf = (member) => `value of ${member}`) {
     for (const member of range(0, this.n)) {
