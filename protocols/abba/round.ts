@@ -1,3 +1,4 @@
+/** What a member has heard in one round of binary agreement. The rules that read it are in abba.ts. */
 import { Tally } from '../core/tally.ts'
 
 /** A set of bits: 0 is empty, 1 is {0}, 2 is {1}, 3 is {0, 1}. */

@@ -1,3 +1,4 @@
+/** What a state machine sees around it: its member, its instance, and the set that it runs in. */
 import type { Code } from '../coding/reed-solomon.ts'
 import type { CoinKey } from '../coin/key.ts'
 import type { Hash } from './bytes.ts'

@@ -1,3 +1,4 @@
+/** Counts of votes. Each takes a member once, so that no member weighs more by repeating itself. */
 import { equalBytes } from './bytes.ts'
 
 /** Distinct members, by place. Every threshold in the protocols is the size of one of these. */

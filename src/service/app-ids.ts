@@ -1,3 +1,4 @@
+/** The instance IDs that an app may choose, and their form inside the service. */
 import { InvalidIdError } from '../errors.ts'
 
 /** The tenant's letter of the instances that the app names. */

@@ -1,3 +1,5 @@
+/** Bytes to and from the hex in which test vectors are written. */
+
 export const hex = (bytes) => Buffer.from(bytes).toString('hex')
 
 /** Turns each string in `field` from hex into bytes. */

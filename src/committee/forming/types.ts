@@ -1,3 +1,4 @@
+/** Forming a committee as its users see it. */
 import type { AbortOptions } from '@libp2p/interface'
 import type { Committee } from '../committee.ts'
 import type { DealCommitteeInit } from '../deal.ts'
