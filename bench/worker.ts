@@ -9,6 +9,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2p } from 'libp2p'
 import { type Mvba, type MvbaInit, mvba } from '../src/index.ts'
+import { collectLessOften } from '../src/node/collector.ts'
 import { hostOptions } from '../src/node/host.ts'
 import { levelStore } from '../src/node/level-store.ts'
 import { Floor, type Load } from './floor.ts'
@@ -50,6 +51,7 @@ export class Worker {
 
   /** Gives the port that the member listens on. */
   async start({ privateKey, announce, service }: Start): Promise<number> {
+    collectLessOften()
     const options = hostOptions(privateKeyFromProtobuf(privateKey), ['/ip4/127.0.0.1/tcp/0'])
     const listening = Promise.withResolvers<number>()
     const store = service?.storePath === undefined ? undefined : levelStore(service.storePath)

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { Command } from 'commander'
+import { collectLessOften } from '../node/collector.ts'
 import { testnetMembers } from '../node/files.ts'
 import { postStarting } from '../node/presence.ts'
 import type { MvbaInit, Predicate } from '../service/types.ts'
@@ -74,6 +75,7 @@ async function runMember(options: RunOptions, stopRequested: Promise<undefined>)
 async function start({ dir, predicate: file, streams, mdns }: RunOptions) {
   const predicate = file === undefined ? undefined : await loadPredicate(file)
   const { startMember } = await import('../node/member.ts')
+  collectLessOften()
   return startMember(dir, { predicate, streams, mdns, say })
 }
 
