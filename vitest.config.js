@@ -12,6 +12,6 @@ export default defineConfig({
     // A limit that only a stall reaches. No test measures time.
     testTimeout: 120_000,
     hookTimeout: 60_000,
-    maxWorkers: 2,
+    maxWorkers: 3,
   },
 })
