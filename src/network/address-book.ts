@@ -41,6 +41,11 @@ export class AddressBook {
     return [...this.entries.values()].map(({ envelope }) => envelope)
   }
 
+  get ownAddresses(): string[] {
+    const { peerId, addressManager } = this.components
+    return publicAddresses(addressManager.getAddresses(), peerId).slice(0, MAX_ADDRESSES)
+  }
+
   /** Its own word first, then the committee's, then what the host has discovered. */
   async addressesOf(member: number): Promise<Multiaddr[]> {
     const peerId = this.peerIds[member]
@@ -63,8 +68,8 @@ export class AddressBook {
 
   /** A new record of this member, if its addresses are not those of its last one. */
   async refreshOwn(self: number): Promise<Uint8Array | undefined> {
-    const { peerId, privateKey, addressManager } = this.components
-    const addresses = publicAddresses(addressManager.getAddresses(), peerId).slice(0, MAX_ADDRESSES)
+    const { peerId, privateKey } = this.components
+    const addresses = this.ownAddresses
     const last = this.entries.get(self)?.record
     if (addresses.join() === (last?.multiaddrs ?? []).join()) return undefined
 

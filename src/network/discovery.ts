@@ -27,6 +27,7 @@ export class Discovery {
   /** Signatures are dear, so a peer may have n checked a second. An honest one passes on no more. */
   private readonly allowances: Allowance[]
   private readonly news = new Map<number, Uint8Array>()
+  private lastAddresses = ''
   private timer: ReturnType<typeof setInterval> | undefined
 
   constructor(private readonly init: DiscoveryInit) {
@@ -34,8 +35,8 @@ export class Discovery {
   }
 
   start(): void {
-    void this.spread(() => {})
-    this.timer = setInterval(() => void this.spread(this.init.relocated), INTERVAL_MS)
+    void this.spread()
+    this.timer = setInterval(() => void this.spread(), INTERVAL_MS)
   }
 
   stop(): void {
@@ -62,14 +63,16 @@ export class Discovery {
     )
   }
 
-  private async spread(onOwnRecord: () => void): Promise<void> {
+  private async spread(): Promise<void> {
     const { book, n, self, send } = this.init
+    // The node may begin to listen after the service has started. Its first addresses are no move.
+    const addresses = book.ownAddresses.join()
+    const moved = this.lastAddresses !== '' && addresses !== '' && addresses !== this.lastAddresses
+    this.lastAddresses = addresses || this.lastAddresses
     // Without its own record a member is still found where the committee says.
     const own = await book.refreshOwn(self).catch(() => undefined)
-    if (own !== undefined) {
-      this.news.set(self, own)
-      onOwnRecord()
-    }
+    if (own !== undefined) this.news.set(self, own)
+    if (moved) this.init.relocated()
     for (const peerRecord of this.news.values()) {
       send({ ...note(LINK, 0, { peerRecord }), to: { first: 0, n } })
     }

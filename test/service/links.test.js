@@ -1,7 +1,9 @@
 import { multiaddr } from '@multiformats/multiaddr'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { mvba } from '../../src/index.ts'
+import { AddressBook } from '../../src/network/address-book.ts'
+import { Link } from '../../src/network/link.ts'
 import { bytes, eventually, startHost, TestCommittee } from '../support/committee.js'
 import { frame, startImpostor, stopReading } from '../support/impostor.js'
 
@@ -85,17 +87,27 @@ test('members that each know one address find all the others by signed peer reco
 })
 
 test('a member whose addresses change dials again, without waiting for its connection to fail', async () => {
+  const [learn, renew] = [vi.spyOn(AddressBook.prototype, 'learn'), vi.spyOn(Link.prototype, 'renew')]
+  onTestFinished(() => vi.restoreAllMocks())
   const committee = await TestCommittee.start(2, { down: [1] })
   const extra = []
   const addresses = { listen: ['/ip4/127.0.0.1/tcp/0'], announceFilter: (own) => [...own, ...extra] }
   await committee.start(1, {}, { addresses })
   await committee.connected()
   await committee.agree('before')
+  // Each has signed its first addresses, which is no reason to dial again.
+  const learnt = () => learn.mock.settledResults.map(({ value }) => value)
+  await eventually(() => expect(learnt()).toEqual(expect.arrayContaining([0, 1])))
+  expect(renew).not.toHaveBeenCalled()
   const mover = committee.nodes[1]
   const old = [...mover.getConnections()]
 
   extra.push(multiaddr('/ip4/127.0.0.2/tcp/1'))
-  await eventually(() => expect(mover.getConnections().length).toBe(old.length + 1))
+  await eventually(() => {
+    const fresh = mover.getConnections().filter((connection) => !old.includes(connection))
+    expect(fresh.map(({ direction }) => direction)).toContain('outbound')
+  })
+  expect(renew).toHaveBeenCalledOnce()
   expect(new Set(await committee.agree('after')).size).toBe(1)
   expect(committee.faults).toEqual([])
 })
