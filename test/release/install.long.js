@@ -18,8 +18,10 @@ const env = {
     dirname(process.execPath),
     ...process.env.PATH.split(delimiter).filter((path) => !path.endsWith('.bin')),
   ].join(delimiter),
-  npm_config_prefer_offline: 'true',
 }
+
+/** Survives a download that breaks off. */
+const NPM = ['bash', resolve('.ci/npm')]
 
 const attempt = (cwd, command, ...args) => promisify(execFile)(command, args, { cwd, env, timeout: 800_000 })
 
@@ -44,7 +46,7 @@ beforeAll(async () => {
   await run(origin, 'git', ...author, 'commit', '--quiet', '--message', 'The working tree')
 
   await run(root, 'git', 'clone', '--quiet', origin, clone)
-  await run(clone, 'npm', 'ci')
+  await run(clone, ...NPM, 'ci')
   // What an earlier build leaves when a source has since been removed.
   await writeFile(join(clone, 'dist/src/removed.js'), '')
   await writeFile(join(clone, 'src/removed.pb.ts'), 'export {}')
@@ -68,7 +70,7 @@ describe('in a fresh clone', () => {
 
   test('a plain npm install leaves the tree clean', async () => {
     await run(root, 'git', 'clone', '--quiet', origin, 'plain')
-    await run(join(root, 'plain'), 'npm', 'install')
+    await run(join(root, 'plain'), ...NPM, 'install')
     expect(await run(join(root, 'plain'), 'git', 'status', '--porcelain')).toBe('')
   })
 })
@@ -112,7 +114,7 @@ describe.each([
   beforeAll(async () => {
     await mkdir(app)
     await writeFile(join(app, 'package.json'), '{ "type": "module", "private": true }')
-    await run(app, 'npm', 'install', ...specification())
+    await run(app, ...NPM, 'install', ...specification())
     const blocks = [...(await readFile('README.md', 'utf8')).matchAll(/^```ts\n(.*?)^```$/gms)]
     expect(blocks).toHaveLength(1)
     await writeFile(join(app, 'readme.ts'), blocks[0][1])
@@ -153,7 +155,15 @@ describe.each([
   })
 
   test('its declarations hold under TypeScript 5 too, without skipLibCheck', async () => {
-    await run(app, 'npm', 'install', '--ignore-scripts', '--prefix', join(root, 'typescript'), 'typescript@5')
+    await run(
+      app,
+      ...NPM,
+      'install',
+      '--ignore-scripts',
+      '--prefix',
+      join(root, 'typescript'),
+      'typescript@5',
+    )
     const older = join(root, 'typescript/node_modules/typescript/bin/tsc')
     const check = attempt(app, 'node', older, ...strict, '--noEmit', 'readme.ts', 'entries.ts')
     const { stdout, stderr } = await check.catch((error) => error)
@@ -166,7 +176,7 @@ describe.each([
 
 test('installed globally, ocior runs the demo, and a member with its store', async () => {
   const prefix = join(root, 'global')
-  await run(root, 'npm', 'install', '--global', '--ignore-scripts', '--prefix', prefix, tarball)
+  await run(root, ...NPM, 'install', '--global', '--ignore-scripts', '--prefix', prefix, tarball)
   const main = join(prefix, 'bin/ocior')
   await expectDemo(root, main)
 
