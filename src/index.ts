@@ -13,6 +13,7 @@
 import './platform/with-resolvers.ts'
 
 export type { Protocol } from '../protocols/core/group.ts'
+export type { FaultKind } from '../protocols/core/sub-protocol.ts'
 export type { Committee } from './committee/committee.ts'
 export { type DealCommitteeInit, dealCommittee } from './committee/deal.ts'
 export { formCommittee, joinCommittee } from './committee/forming/form.ts'
@@ -24,6 +25,7 @@ export type {
   JoinCommitteeInit,
 } from './committee/forming/types.ts'
 export type { KeyShare } from './committee/key-share.ts'
+export type { CommitteeMember } from './committee/members.ts'
 export {
   FormingError,
   InvalidCommitteeError,
@@ -35,13 +37,16 @@ export {
   StoreError,
   ValueTooLargeError,
 } from './errors.ts'
+export type { LinkStatus, Traffic } from './network/network.ts'
 export { mvba } from './service/service.ts'
 export type { Store } from './service/store.ts'
 export type {
   Decision,
   Fault,
+  InstanceStatus,
   LogEntry,
   LogOptions,
+  LogStatus,
   Mvba,
   MvbaComponents,
   MvbaEvents,
