@@ -22,7 +22,7 @@ export const hex32 = z
 
 /** `within` is the field that holds `data`, if it is a part of the subject. */
 export function validate<T>(subject: Subject, schema: z.ZodType<T>, data: unknown, within?: string): T {
-  const result = schema.safeParse(data, { error: wording })
+  const result = schema.safeParse(data, { error: wording, reportInput: true })
   if (result.success) return result.data
   const { issues } = result.error
   // A misspelt field is both unknown and missing, and the unknown name shows the mistake.
@@ -32,7 +32,15 @@ export function validate<T>(subject: Subject, schema: z.ZodType<T>, data: unknow
     const field = fieldName([...path, issue.keys[0]])
     throw invalid(subject, `${field} is not a known field; check its spelling or remove it`)
   }
-  throw invalid(subject, `${fieldName(path) || 'it'} ${issue.message}`)
+  const hint = isQuotedNumber(issue) ? '; remove the quotes' : ''
+  throw invalid(subject, `${fieldName(path) || 'it'} ${issue.message}${hint}`)
+}
+
+/** "Must be a port" would puzzle someone who has written "7404". */
+function isQuotedNumber(issue: z.core.$ZodIssue): boolean {
+  if (typeof issue.input !== 'string' || !/^\d+$/.test(issue.input)) return false
+  if (issue.code === 'invalid_value') return typeof issue.values[0] === 'number'
+  return issue.code === 'invalid_type' && issue.expected === 'number'
 }
 
 /** Comes before `validate`, because a newer format may differ in any field. */

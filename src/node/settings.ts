@@ -26,7 +26,7 @@ const WRONG_PORT = 'must be a port from 1 to 65535, or 0 for any free one'
 const WRONG_COUNT = 'must be a whole number of at least 1'
 
 const settingsSchema = z.strictObject({
-  version: z.literal(VERSION, `must be the number ${VERSION}, without quotes`),
+  version: z.literal(VERSION),
   listen: addresses('/ip4/0.0.0.0/tcp/7400'),
   announce: addresses('/dns/a.example.org/tcp/7400').optional(),
   api: z

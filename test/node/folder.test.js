@@ -80,6 +80,8 @@ describe('reading a folder', () => {
     ['settings.json', { lisen: [] }, 'lisen is not a known field'],
     ['settings.json', { listen: ['0.0.0.0:7400'] }, 'listen[0] must be a TCP multiaddr'],
     ['settings.json', { api: { port: 70000 } }, 'api.port must be a port'],
+    ['settings.json', { api: { port: '7404' } }, 'or 0 for any free one; remove the quotes'],
+    ['committee.json', { version: '1' }, 'version must be 1; remove the quotes'],
     ['committee.json', { protocol: 'fast' }, 'protocol must be'],
     ['identity.json', { privateKey: 'AAAA' }, 'privateKey is not a libp2p private key'],
     ...NAMES.slice(1).map((name) => [name, { version: 2 }, 'format version 2']),
