@@ -15,7 +15,18 @@ test('embed.js decides one valid quote at all four nodes, and ends by itself', a
   })
 })
 
-test.each(readdirSync('examples').filter((file) => file.endsWith('.js') && file !== 'embed.js'))(
-  '%s runs and ends by itself',
-  async (file) => expect((await run(file)).stdout).not.toBe(''),
-)
+test('the replicated bank pays a signed transfer once, and refuses a forged one', async () => {
+  const { stdout } = await run('replicated-bank.js')
+  expect(stdout.trim().split('\n')).toEqual([
+    'a forged transfer: The predicate refuses the entry.',
+    'a repeated transfer: index 0, as before',
+    ...[0, 1, 2, 3].map((member) => `member ${member}: alice 80, bob 110, carol 110`),
+  ])
+})
+
+test('no program in examples/ is left untested', () => {
+  expect(readdirSync('examples').filter((file) => file.endsWith('.js'))).toEqual([
+    'embed.js',
+    'replicated-bank.js',
+  ])
+})

@@ -1,9 +1,7 @@
-import { execFile } from 'node:child_process'
 import { once } from 'node:events'
 import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
-import { promisify } from 'node:util'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { ocior } from '../support/processes.js'
 import { Testnet } from '../support/testnet.js'
@@ -23,15 +21,6 @@ test('members that are killed along the way end with identical logs, each entry 
   })
   expect(new Set(acknowledged).size).toBe(500)
   for (const log of logs) expect(log).toEqual(acknowledged)
-})
-
-test('the replicated bank pays a signed transfer once, and refuses a forged one', async () => {
-  const { stdout } = await promisify(execFile)(process.execPath, ['examples/replicated-bank.js'])
-  expect(stdout.trim().split('\n')).toEqual([
-    'a forged transfer: The predicate refuses the entry.',
-    'a repeated transfer: index 0, as before',
-    ...[0, 1, 2, 3].map((member) => `member ${member}: alice 80, bob 110, carol 110`),
-  ])
 })
 
 describe('a running member', () => {
