@@ -46,7 +46,7 @@ function tree(report: DemoReport, group: Group): string[] {
     return [`${last ? '└─' : '├─'} ${head}`, ...rest.map((line) => `${last ? '  ' : '│ '} ${line}`)]
   })
   const trouble = down === 0 ? '' : `, ${down} down`
-  return [`S_${p}: ${n} ${n === 1 ? 'member' : 'members'}, tolerates ${t}${trouble}`, ...branches]
+  return [`S_${p}: ${n} ${noun(n)}, tolerates ${t}${trouble}`, ...branches]
 }
 
 function memberLine({ members, winners }: DemoReport, member: number): string {
@@ -56,7 +56,11 @@ function memberLine({ members, winners }: DemoReport, member: number): string {
 }
 
 function named(members: readonly number[]): string {
-  return `${members.length === 1 ? 'member' : 'members'} ${members.join(', ')}`
+  return `${noun(members.length)} ${members.join(', ')}`
+}
+
+function noun(members: number): string {
+  return members === 1 ? 'member' : 'members'
 }
 
 function count(number: number): string {
