@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs'
 import { open, readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { shellWord } from './plain-text.ts'
 
 /** docs/storage.md specifies each. */
 export const FILES = {
@@ -24,21 +25,23 @@ export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code
 }
 
-/** The text of a file as any editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
+/** Text as any editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
+export function decodeText(bytes: Uint8Array): string {
+  // All that is read here begins with an ASCII character, so a zero byte gives UTF-16 away.
+  const [first, second] = bytes
+  const encoding =
+    first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8'
+  return new TextDecoder(encoding).decode(bytes).trim()
+}
+
 async function readText(path: string): Promise<string> {
-  let bytes: Uint8Array
   try {
-    bytes = await readFile(path)
+    return decodeText(await readFile(path))
   } catch (cause) {
     if (errorCode(cause) === 'ENOENT') throw new Error(`${path} is missing. Restore it from a backup.`)
     const advice = errorCode(cause) === 'EACCES' ? " Run the command as the folder's owner." : ''
     throw new Error(`Cannot read ${path}: ${(cause as Error).message}.${advice}`, { cause })
   }
-  // Each of these files begins with an ASCII character, so a zero byte gives UTF-16 away.
-  const [first, second] = bytes
-  const encoding =
-    first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8'
-  return new TextDecoder(encoding).decode(bytes).trim()
 }
 
 export async function readJson(path: string): Promise<unknown> {
@@ -135,7 +138,7 @@ export async function whyNoMember(dir: string): Promise<string | undefined> {
   if (holdsMember(dir)) return undefined
   const [first] = await testnetMembers(dir)
   if (first !== undefined) {
-    return `${dir} is a testnet's folder. Name one member, such as --dir ${join(dir, first)}.`
+    return `${dir} is a testnet's folder. Name one member, such as --dir ${shellWord(join(dir, first))}.`
   }
   if (existsSync(join(dir, FILES.forming))) {
     return `The committee of ${dir} is not formed yet. Run the same \`ocior create\` or \`ocior join\` again.`

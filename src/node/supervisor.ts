@@ -6,6 +6,7 @@ import { type ChildProcess, fork } from 'node:child_process'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import type { Readable } from 'node:stream'
+import { runCommand } from './plain-text.ts'
 import { postStarting } from './presence.ts'
 
 interface SupervisorInit {
@@ -51,7 +52,7 @@ export async function superviseTestnet(dir: string, init: SupervisorInit): Promi
     })
     if (stopping || ending === 0 || ending === 'SIGINT') return
     failure = `${name} ${started ? 'has ended' : 'cannot start'}: ${reason ?? `it exited with ${ending}.`}`
-    if (started) say(`${failure} Start it again with: ocior run --dir ${join(dir, name)}`)
+    if (started) say(`${failure} Start it again with: ${runCommand(join(dir, name))}`)
     else stop()
   }
 

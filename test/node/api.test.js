@@ -1,4 +1,4 @@
-import { rm, writeFile } from 'node:fs/promises'
+import { rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { Client } from '../../src/node/api/client.ts'
@@ -6,7 +6,7 @@ import { readToken } from '../../src/node/files.ts'
 import { startMember } from '../../src/node/member.ts'
 import { apiUrl } from '../../src/node/presence.ts'
 import { bytes, eventually, text } from '../support/committee.js'
-import { occupy } from '../support/processes.js'
+import { occupy, scratch } from '../support/processes.js'
 import { editJson, testnet } from './helpers.js'
 
 const LIMIT = 2 ** 21
@@ -71,6 +71,7 @@ test('each mistake has its status and name', async () => {
   for (const query of ['', 'id=%ff', 'id=100%', 'id=a&id=b', 'id=a&wiat=1', 'id=a&wait=soon']) {
     await expectError(call(`/v1/decision?${query}`), 400, 'BadRequestError')
   }
+  await expectError(call('/v1/status?id=x'), 400, 'BadRequestError')
   await expectError(call('/v1/%zz'), 400, 'BadRequestError')
   await expectError(call('/v2/status'), 404, 'NoRouteError')
   const huge = client.bytes('/v1/propose', { query: { id: 'x' }, body: new Uint8Array(16 * LIMIT) })
@@ -162,6 +163,14 @@ test('the client names a token that has changed or is gone', async () => {
   await expect(client.json('/v1/status')).rejects.toThrow(/api-token is refused.*restart/)
   await rm(join(dir, 'api-token'))
   await expect(client.json('/v1/status')).rejects.toThrow('api-token is missing')
+})
+
+test('the client gives a command that can be pasted, whatever the folder is called', async () => {
+  const dir = join(await scratch(), "Ann's member")
+  await rename((await testnet(1)).dirs[0], dir)
+  const { client } = await start(dir)
+  await writeFile(join(dir, 'api-token'), `ocior1_${'0'.repeat(64)}`)
+  await expect(client.json('/v1/status')).rejects.toThrow(/ocior run --dir '.*Ann'\\''s member'$/)
 })
 
 test.each(['port', 'apiPort'])('a %s in use refuses to start, and leaves the folder free', async (which) => {

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { buffer, json } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { errorCode, FILES, readToken } from '../files.ts'
+import { runCommand } from '../plain-text.ts'
 import { apiUrl, isStarting } from '../presence.ts'
 
 /** How long a member gets to show that it is starting, and then to start. */
@@ -69,14 +70,14 @@ export class Client {
       await sleep(RETRY_MS)
       if (await isStarting(dir)) sign = performance.now()
     }
-    throw new Error(`The member of ${dir} is not running. Start it with: ocior run --dir ${dir}`)
+    throw new Error(`The member of ${dir} is not running. Start it with: ${runCommand(dir)}`)
   }
 
   private async refusal(response: IncomingMessage): Promise<Error> {
     const answer = (await json(response).catch(() => undefined)) as
       | { error?: string; message?: string }
       | undefined
-    const cure = `Start or restart the member with: ocior run --dir ${this.dir}`
+    const cure = `Start or restart the member with: ${runCommand(this.dir)}`
     if (answer?.error === undefined || answer.message === undefined) {
       return new Error(
         `Another program answers at the member's address, with ${response.statusCode}. ${cure}`,

@@ -61,6 +61,7 @@ async function askAround(
   const linking = () => service.status().links.some(({ state }) => state === 'missing')
   while (performance.now() < startedAt + LINKING_MS && linking()) await sleep(POLL_MS, undefined, { signal })
   await sleep(ASKING_MS, undefined, { signal })
+  // These are the words of `Instance.waitingFor` for a member that is behind.
   const fetching = () => waitingFor(service, id)?.startsWith('the decision')
   const end = performance.now() + FETCHING_MS
   while (performance.now() < end && fetching()) await sleep(ASKING_MS, undefined, { signal })

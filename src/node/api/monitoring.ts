@@ -1,6 +1,6 @@
 /** How the member is doing: for people, for probes and for Prometheus. */
 import { committeeGroup } from '../../../protocols/core/group.ts'
-import { HttpError, type Routes } from './requests.ts'
+import { HttpError, query, type Routes } from './requests.ts'
 
 /** The one route that needs no token, since probes seldom can send one. It tells only counts. */
 export const HEALTH = '/health'
@@ -8,7 +8,10 @@ export const HEALTH = '/health'
 export const monitoringRoutes: Routes = (server, { service, committee, metrics }) => {
   const { n, t } = committeeGroup(committee.protocol, committee.members.length)
 
-  server.get('/v1/status', async () => service.status())
+  server.get('/v1/status', async (request) => {
+    query(request)
+    return service.status()
+  })
 
   server.get(HEALTH, async () => {
     const { links, failure } = service.status()
