@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto'
-import { access, constants, stat, writeFile } from 'node:fs/promises'
-import { dirname } from 'node:path'
 import type { Command } from 'commander'
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import { committeeGroup, type Protocol } from '../../protocols/core/group.ts'
 import type { StreamMode } from '../network/outbox.ts'
 import { type DemoReport, describeDemo } from './demo-report.ts'
 import {
+  checkWritable,
   examples,
   jsonOption,
   nodesOption,
@@ -15,6 +14,7 @@ import {
   streamsOption,
   UsageError,
   wholeNumber,
+  writeOutput,
 } from './options.ts'
 
 interface Options {
@@ -56,7 +56,7 @@ async function demo(
   const { t } = committeeGroup(protocol, nodes)
   if (crashed > t) {
     throw new UsageError(
-      `${protocol} with ${nodes} members tolerates ${t} crashed, not ${crashed}. Lower --crashed or raise --nodes.`,
+      `A committee of ${nodes} running ${protocol} tolerates ${t} crashed, not ${crashed}. Lower --crashed or raise --nodes.`,
     )
   }
   const proposals = await readProposals(files, nodes)
@@ -70,7 +70,7 @@ async function demo(
     proposals: proposals.map((proposal) => proposal.value),
     progress: (line) => console.error(line),
   })
-  if (out !== undefined) await writeFile(out, value)
+  if (out !== undefined) await writeOutput(out, value)
 
   const report: DemoReport = {
     protocol,
@@ -87,7 +87,7 @@ async function demo(
     sha256: createHash('sha256').update(value).digest('hex'),
     ...costs,
   }
-  console.log(json ? JSON.stringify(report, null, 2) : describeDemo(report))
+  console.log(json ? JSON.stringify(report) : describeDemo(report))
 }
 
 async function readProposals(files: string[], nodes: number): Promise<Proposal[]> {
@@ -107,17 +107,6 @@ async function readProposals(files: string[], nodes: number): Promise<Proposal[]
     const sample = `Hello from member ${member}`
     return (
       read.get(files[member % files.length]) ?? { name: `"${sample}"`, value: Buffer.from(`${sample}\n`) }
-    )
-  })
-}
-
-/** Before the run, so that a wrong path does not cost its result. */
-async function checkWritable(file: string): Promise<void> {
-  const existing = await stat(file).catch(() => undefined)
-  if (existing?.isDirectory()) throw new UsageError(`Cannot write ${file}: it is a folder. Name a file.`)
-  await access(existing ? file : dirname(file), constants.W_OK).catch(() => {
-    throw new UsageError(
-      `Cannot write ${file}: its folder is missing, or permission is denied. Check the path.`,
     )
   })
 }

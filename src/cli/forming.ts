@@ -2,19 +2,19 @@
 import { type Command, Option } from 'commander'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Role } from '../node/forming.ts'
+import { runCommand } from '../node/plain-text.ts'
 import { dirOption } from './member.ts'
-import { jsonOption, mdnsOption, UsageError } from './options.ts'
+import { jsonOption, mdnsOption, portNumber, UsageError } from './options.ts'
 
 export interface CeremonyOptions {
   dir: string
   listen: string
   announce?: string[]
+  apiPort?: number
   bootstrap?: string[]
   mdns?: true
   json?: true
 }
-
-const MAX_ANNOUNCED = 8
 
 export function repeatable(flags: string, description: string): Option {
   return new Option(flags, `${description} (repeatable)`).argParser((value, earlier: string[] = []) => [
@@ -31,6 +31,11 @@ export function addCeremonyOptions(command: Command): Command {
     )
     .addOption(
       repeatable('--announce <address>', 'where the others reach this member, if not where it listens'),
+    )
+    .option(
+      '--api-port <port>',
+      "the port of the member's HTTP API (default: a free one at each start)",
+      portNumber,
     )
     .addOption(mdnsOption())
     .addOption(jsonOption())
@@ -52,21 +57,25 @@ export async function holdCeremony(role: Role, options: CeremonyOptions): Promis
   const { fingerprint, protocol, maxValueSize, members } = committee
   const { t } = committeeGroup(protocol, members.length)
   say(`Formed a committee of ${members.length} running ${protocol}, of which ${t} may be faulty.`)
-  say(`Compare the fingerprint with every other member by another channel. Then: ocior run --dir ${dir}`)
+  say(`Compare the fingerprint with every other member by another channel. Then: ${runCommand(dir)}`)
   const report = { fingerprint, protocol, maxValueSize, dir, peerId: keyShare.peerId, members }
   console.log(json ? JSON.stringify(report) : `Fingerprint ${fingerprint}`)
 }
 
-async function checkAddresses({ listen, announce = [] }: CeremonyOptions): Promise<void> {
+async function checkAddresses({ listen, announce = [], apiPort }: CeremonyOptions): Promise<void> {
   const { isTcpAddress } = await import('../node/settings.ts')
+  const { MAX_ADDRESSES } = await import('../committee/forming/messages.ts')
   if (!isTcpAddress(listen) || !listen.startsWith('/ip') || !/\d$/.test(listen)) {
     throw new UsageError(
       `--listen ${listen} is not an IP and TCP multiaddr. Write it like /ip4/0.0.0.0/tcp/7400.`,
     )
   }
+  if (listen.endsWith(`/tcp/${apiPort}`)) {
+    throw new UsageError(`--listen has the port ${apiPort} already. Give --api-port another port.`)
+  }
   const wrong = announce.find((address) => !isTcpAddress(address) || /^\/ip.\/[0.:]+\//.test(address))
   if (wrong !== undefined) {
     throw new UsageError(`Nobody can dial --announce ${wrong}. Write it like /dns/a.example.org/tcp/7400.`)
   }
-  if (announce.length > MAX_ANNOUNCED) throw new UsageError(`Give --announce at most ${MAX_ANNOUNCED} times.`)
+  if (announce.length > MAX_ADDRESSES) throw new UsageError(`Give --announce at most ${MAX_ADDRESSES} times.`)
 }

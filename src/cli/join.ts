@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { decodeText } from '../node/files.ts'
 import { addCeremonyOptions, type CeremonyOptions, holdCeremony, repeatable } from './forming.ts'
 import { examples, readInput, UsageError } from './options.ts'
 
@@ -24,8 +25,13 @@ export function addJoin(program: Command): void {
     .action(join)
 }
 
+/** A file of all that `ocior create` printed ends in the fingerprint once the creator has finished. */
+async function readInvite(): Promise<string> {
+  return decodeText(await readInput('-')).replace(/^Fingerprint \w+$/m, '')
+}
+
 async function join(argument: string, options: CeremonyOptions): Promise<void> {
-  const invite = argument === '-' ? new TextDecoder().decode(await readInput('-')) : argument
+  const invite = argument === '-' ? await readInvite() : argument
   const { parseInvite } = await import('../committee/forming/invite.ts')
   const { isTcpAddress } = await import('../node/settings.ts')
   let suffix: string

@@ -1,5 +1,6 @@
 /** What the commands that talk to a running member share. */
-import { Option } from 'commander'
+import { existsSync, statSync } from 'node:fs'
+import { InvalidArgumentError, Option } from 'commander'
 import type { Client } from '../node/api/client.ts'
 import { whyNoMember } from '../node/files.ts'
 import { quoted } from '../node/plain-text.ts'
@@ -10,7 +11,15 @@ import { UsageError } from './options.ts'
 const PROGRESS_MS = 3000
 
 export function dirOption(description = "the member's folder"): Option {
-  return new Option('--dir <folder>', description).makeOptionMandatory()
+  return new Option('--dir <folder>', description).argParser(folderPath).makeOptionMandatory()
+}
+
+function folderPath(path: string): string {
+  // An unset shell variable gives the empty path, which would mean the current folder.
+  if (path === '') throw new InvalidArgumentError('Name a folder.')
+  if (existsSync(path) && !statSync(path).isDirectory())
+    throw new InvalidArgumentError('It is a file. Name a folder.')
+  return path
 }
 
 export async function checkMemberFolder(dir: string): Promise<void> {
@@ -52,7 +61,7 @@ export async function whileWaiting<T>(
     const open = status.instances.find((instance) => (instance.log ? id === undefined : instance.id === id))
     const missing = status.links.filter(({ state }) => state !== 'connected').length
     const links = missing > 0 ? `; ${missing} of ${status.links.length} links are down` : ''
-    const line = `${id === undefined ? 'The entry' : quoted(id)} is waiting: ${open?.waitingFor ?? 'no proposals yet'}${links}`
+    const line = `${id === undefined ? 'The entry' : quoted(id)} is waiting: ${open?.waitingFor ?? 'too few proposals'}${links}`
     if (line !== last) console.error(line)
     last = line
   }

@@ -1,12 +1,20 @@
-/** What the commands share in reading their arguments. */
-import { readFile } from 'node:fs/promises'
+/** What the commands share: their flags, and the files that their arguments name. */
+import { fstatSync } from 'node:fs'
+import { access, constants, readFile, stat, writeFile } from 'node:fs/promises'
+import { dirname } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { InvalidArgumentError, Option } from 'commander'
 import { MAX_MEMBERS, PROTOCOLS } from '../../protocols/core/group.ts'
+import { oneLine } from '../node/plain-text.ts'
 
 /** A wrong call: the command exits with 2. */
 export class UsageError extends Error {
   override readonly name = 'UsageError'
+}
+
+/** A message may quote a path or an ID, and one from a library may have several lines. */
+export function errorLine(message: string): string {
+  return oneLine(message.trim().replace(/\s*\n\s*/g, ' '))
 }
 
 export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
@@ -17,6 +25,9 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): (tex
     throw new InvalidArgumentError(`Give a whole number ${range}.`)
   }
 }
+
+export const LAST_PORT = 65535
+export const portNumber = wholeNumber(1, LAST_PORT)
 
 export function nodesOption(): Option {
   return new Option('--nodes <n>', 'members in the committee').argParser(wholeNumber(1, MAX_MEMBERS))
@@ -60,10 +71,34 @@ const READ_FAILURES: Record<string, string> = {
 
 /** The bytes of a file, or of standard input for `-`. */
 export async function readInput(file: string): Promise<Uint8Array> {
+  // Node would read it as empty, and an empty value is a valid one.
+  if (file === '-' && fstatSync(0).isDirectory()) {
+    throw new UsageError(`Cannot read standard input: ${READ_FAILURES.EISDIR}`)
+  }
   try {
     return await (file === '-' ? buffer(process.stdin) : readFile(file))
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException
     throw new UsageError(`Cannot read ${file}: ${READ_FAILURES[code] ?? message}`)
   }
+}
+
+/** Before a run, so that a wrong path does not cost its result. */
+export async function checkWritable(file: string): Promise<void> {
+  const existing = await stat(file).catch(() => undefined)
+  if (existing?.isDirectory() || /^-?$|\/$/.test(file)) {
+    throw new UsageError(`Cannot write to '${file}'. Name a file, not a folder or standard output.`)
+  }
+  // The closing slash refuses a file in the folder's place.
+  await access(existing ? file : `${dirname(file)}/`, constants.W_OK).catch(() => {
+    throw new UsageError(
+      `Cannot write ${file}: its folder is missing, or permission is denied. Check the path.`,
+    )
+  })
+}
+
+export async function writeOutput(file: string, contents: Uint8Array | string): Promise<void> {
+  await writeFile(file, contents).catch(({ message }: Error) => {
+    throw new Error(`Cannot write ${file}: ${message}. Check the disk, or name another file.`)
+  })
 }

@@ -6,7 +6,7 @@ import { addDemo } from './demo.ts'
 import { addGet } from './get.ts'
 import { addJoin } from './join.ts'
 import { addLog } from './log.ts'
-import { examples } from './options.ts'
+import { errorLine, examples } from './options.ts'
 import { addPropose } from './propose.ts'
 import { addRun } from './run.ts'
 import { addSimulate } from './simulate.ts'
@@ -34,8 +34,16 @@ export function createProgram(): Command {
     .description('Asynchronous Byzantine agreement on libp2p')
     .version(version)
     .addHelpText('after', examples('ocior demo --nodes 7 --crashed 2', 'ocior help testnet'))
-    .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll('\n', ' ')}\n`) })
     .exitOverride()
   for (const addCommand of COMMANDS) addCommand(program)
+  pointToHelp(program, 'ocior')
+  for (const command of program.commands) pointToHelp(command, `ocior ${command.name()}`)
   return program
+}
+
+/** Commander's own errors name a cause and no cure. */
+function pointToHelp(command: Command, name: string): void {
+  command.configureOutput({
+    outputError: (text, write) => write(`${errorLine(text).replace(/\.$/, '')}. See: ${name} --help\n`),
+  })
 }

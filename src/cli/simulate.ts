@@ -1,5 +1,4 @@
 /** `ocior simulate`: seeded runs of the real state machines against faulty members. */
-import { writeFile } from 'node:fs/promises'
 import { type Command, Option } from 'commander'
 import {
   ADVERSARIES,
@@ -12,7 +11,16 @@ import {
   type Settings,
   type SimulateOptions,
 } from '../simulator/settings.ts'
-import { examples, jsonOption, nodesOption, protocolOption, UsageError, wholeNumber } from './options.ts'
+import {
+  checkWritable,
+  examples,
+  jsonOption,
+  nodesOption,
+  protocolOption,
+  UsageError,
+  wholeNumber,
+  writeOutput,
+} from './options.ts'
 
 interface Flags extends SimulateOptions {
   timeline?: string
@@ -65,6 +73,7 @@ async function simulate({ timeline, json, ...options }: Flags): Promise<void> {
   if (timeline !== undefined && settings.runs > 1) {
     throw new UsageError('--timeline draws one run. Leave out --runs, and choose the run with --seed.')
   }
+  if (timeline !== undefined) await checkWritable(timeline)
   const { runAll } = await import('../simulator/simulate.ts')
   const { Report } = await import('../simulator/report.ts')
   const { drawTimeline } = await import('../simulator/timeline.ts')
@@ -76,13 +85,7 @@ async function simulate({ timeline, json, ...options }: Flags): Promise<void> {
     if (timeline !== undefined) drawing = drawTimeline(run)
   })
   console.log(json ? JSON.stringify(result) : report.describe(result))
-  if (timeline !== undefined) {
-    await writeFile(timeline, drawing).catch(({ code }: NodeJS.ErrnoException) => {
-      throw new UsageError(
-        `Cannot write ${timeline} (${code}). Name a file in a folder that you can write to.`,
-      )
-    })
-  }
+  if (timeline !== undefined) await writeOutput(timeline, drawing)
   const [first] = result.violations
   if (first !== undefined) {
     throw new Error(

@@ -2,20 +2,21 @@ import { isIP } from 'node:net'
 import { domainToASCII } from 'node:url'
 import { type Command, InvalidArgumentError } from 'commander'
 import { committeeGroup, type Protocol } from '../../protocols/core/group.ts'
+import { runCommand, shellWord } from '../node/plain-text.ts'
 import type { TestnetMember } from '../node/testnet.ts'
 import { dirOption } from './member.ts'
 import {
   examples,
   jsonOption,
+  LAST_PORT,
   maxValueSizeOption,
   nodesOption,
+  portNumber,
   protocolOption,
   UsageError,
-  wholeNumber,
 } from './options.ts'
 
 const LOOPBACK = '127.0.0.1'
-const LAST_PORT = 65535
 
 interface TestnetOptions {
   dir: string
@@ -39,12 +40,7 @@ export function addTestnet(program: Command): void {
       "the members' IP addresses or DNS names, used in a cycle (default: loopback)",
       parseHosts,
     )
-    .option(
-      '--base-port <port>',
-      'the first of 2N ports: N for members, then N for APIs',
-      wholeNumber(1, LAST_PORT),
-      7400,
-    )
+    .option('--base-port <port>', 'the first of 2N ports: N for members, then N for APIs', portNumber, 7400)
     .addOption(maxValueSizeOption())
     .addOption(jsonOption())
     .addHelpText(
@@ -84,25 +80,20 @@ async function testnet({ dir, json, hosts = [LOOPBACK], ...init }: TestnetOption
   console.log(hosts.every(isLoopback) ? localSteps(dir, members) : remoteSteps(members))
 }
 
-/** As one word for a shell. */
-function word(text: string): string {
-  return /^[\w./:\\-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
-}
-
 function localSteps(dir: string, members: TestnetMember[]): string {
-  const each = `for member in ${word(dir)}/node*; do echo "from $member" | ocior propose --dir "$member" first - & done; wait`
+  const each = `for member in ${shellWord(dir)}/node*; do echo "from $member" | ocior propose --dir "$member" first - & done; wait`
   return `
 Run them all:
-  ocior run --dir ${word(dir)}
+  ${runCommand(dir)}
 Then, in another terminal:
   ${each}
-  ocior status --dir ${word(members[0].dir)}`
+  ocior status --dir ${shellWord(members[0].dir)}`
 }
 
 function remoteSteps([{ dir, host }]: TestnetMember[]): string {
   return `
 Move each folder to its host, let the others reach its port, and run it there. For the first:
-  scp -rp ${word(dir)} ${word(`${host.includes(':') ? `[${host}]` : host}:`)}
+  scp -rp ${shellWord(dir)} ${shellWord(`${host.includes(':') ? `[${host}]` : host}:`)}
   ssh ${host} ocior run --dir node0
 Then delete the folders here: together they hold every secret of the committee.`
 }

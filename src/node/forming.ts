@@ -26,6 +26,8 @@ interface FolderFormingOptions {
   readonly listen: string
   /** TCP multiaddrs to give the others in place of those listened on. Port 0 stands for the port listened on. */
   readonly announce?: readonly string[]
+  /** For the member's settings. */
+  readonly apiPort?: number
   /** Multiaddrs with a peer ID, for @libp2p/bootstrap. */
   readonly bootstrap?: string[]
   readonly mdns?: boolean
@@ -69,7 +71,7 @@ export async function formIntoFolder(
     const formed = await ('invite' in role
       ? joinCommittee(node, { ...role, ...init })
       : formCommittee(node, { ...role, ...init }))
-    await writeMemberFolder(dir, { privateKey, ...formed, listen: [listen] })
+    await writeMemberFolder(dir, { privateKey, ...formed, listen: [listen], apiPort: options.apiPort })
     await file.remove()
     return formed
   } catch (error) {

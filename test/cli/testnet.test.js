@@ -9,6 +9,9 @@ import { readMemberFolder } from '../../src/node/folder.ts'
 import { snapshot, testnet } from '../node/helpers.js'
 import { ocior, scratch } from '../support/processes.js'
 
+/** A prefix that runs a command with a shell's redirection. */
+const redirected = (redirection) => ['sh', '-c', `exec "$@" ${redirection}`, 'sh']
+
 /** Runs a command in this process, and resolves with what it prints. */
 async function inProcess(...args) {
   const log = vi.spyOn(console, 'log').mockImplementation(() => {})
@@ -83,24 +86,50 @@ test('a wrong call exits with 2 and one line that names the cure', async () => {
   const { dir, dirs } = await testnet(1)
   const empty = join(dir, 'empty.mjs')
   await writeFile(empty, '')
-  for (const [args, advice] of [
+  for (const [args, advice, prefix] of [
     [['status', '--dir', dir], `such as --dir ${dirs[0]}`],
     [['run', '--dir', join(dir, 'nowhere')], 'does not exist'],
     [['run', '--dir', dirs[0], '--predicate', empty], 'exports no predicate'],
     [['get', '--dir', dirs[0], 'x'.repeat(257)], '1 to 256 UTF-8 bytes'],
-    [['propose', '--dir', dirs[0], 'x', join(dir, 'nothing')], 'no such file'],
+    [['propose', '--dir', dirs[0], 'x', join(dir, 'no\nthing')], 'no such file'],
+    [['propose', '--dir', dirs[0], 'x', '-'], 'standard input: it is a folder', redirected('< .')],
   ]) {
-    const { code, stdout, stderr } = await ocior(args)
+    const { code, stdout, stderr } = await ocior(args, { prefix })
     expect([code, stdout, stderr.split('\n')]).toEqual([2, '', [expect.stringContaining(advice), '']])
   }
 })
 
-test('the help of each command has an example', () => {
-  for (const command of createProgram().commands) {
-    let help = ''
-    command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp()
-    expect(help).toMatch(new RegExp(`Examples?:[^]*ocior ${command.name()}`))
+test('output that cannot be written exits with 1 and one line', async () => {
+  const { code, stderr } = await ocior(['--version'], { prefix: redirected('1</dev/null') })
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/^error: Cannot write the output: .*\n$/)])
+})
+
+test('a call that does not parse points to the help of its command', async () => {
+  for (const [args, line] of [
+    [['bogus'], "error: unknown command 'bogus'. See: ocior --help\n"],
+    [['status'], "error: required option '--dir <folder>' not specified. See: ocior status --help\n"],
+  ]) {
+    const program = createProgram()
+    const writeErr = vi.fn()
+    for (const command of [program, ...program.commands]) command.configureOutput({ writeErr })
+    await expect(program.parseAsync(args, { from: 'user' })).rejects.toThrow()
+    expect(writeErr.mock.calls).toEqual([[line]])
   }
+})
+
+test.each([
+  ['status --dir=', 'Name a folder'],
+  ['status --dir LICENSE', 'It is a file. Name a folder'],
+  ['create --dir LICENSE/x --nodes 1 --listen /ip4/127.0.0.1/tcp/7400 --api-port 7400', 'another port'],
+  ['demo --out -', 'Name a file'],
+  ['demo --out=', 'Name a file'],
+  ['demo --out nowhere/', 'Name a file'],
+  ['demo --out LICENSE/won', 'its folder is missing'],
+])('%s is a wrong call', async (call, advice) => {
+  await expect(inProcess(...call.split(' '))).rejects.toMatchObject({
+    name: expect.toBeOneOf(['CommanderError', 'UsageError']),
+    message: expect.stringContaining(advice),
+  })
 })
 
 test('status names a peer with another fingerprint, and keeps an ID on one line', () => {

@@ -44,7 +44,10 @@ test.each(SIZES)(
     expect([code, stderr]).toEqual([1, expect.stringMatching(/\nerror: Stopped .* again to resume\.\n$/)])
 
     const creator = create()
-    const resumed = launch(['join', ...flags(1), '--json', '-'], { input: `${invite}\r\n` })
+    // All that a creator prints, as PowerShell saves it.
+    const input = Buffer.from(`\ufeff${invite}\r\nFingerprint ${'ab'.repeat(32)}\r\n`, 'utf16le')
+    const port = await freePorts(1)
+    const resumed = launch(['join', ...flags(1), '--api-port', port, '--json', '-'], { input })
     expect(await creator.firstLine()).toBe(invite)
     const committee = await expectFolders(members, [creator, resumed, ...joiners])
     expect(committee).toMatchObject({ protocol, maxValueSize: 999, members: { length: n } })
@@ -57,6 +60,7 @@ test.each(SIZES)(
       expect(listen).not.toContain(ANY_PORT)
       expect(committee.members).toContainEqual({ peerId, multiaddrs: listen })
     }
+    expect((await readJson(members[1].dir, 'settings.json')).api).toEqual({ host: '127.0.0.1', port })
     await expectDecision(members)
   },
 )
