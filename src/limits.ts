@@ -26,6 +26,12 @@ export const SOCKET_BUFFER = MiB / 2
 export const ANSWER_RATE = 32 * MiB
 export const REQUEST_COST = 8 * 1024
 
+/** Reads of the store a second for one peer's frames of instances that are not open, and twice as many at once. */
+export const LOOKUP_RATE = 8192
+
+/** The instances that halted last, whose late frames need no such read. */
+export const HALTS_REMEMBERED = 1024
+
 /** Faults of one peer, a second and at once, past which its streams are reset. */
 export const FAULT_RATE = 100
 export const FAULT_BURST = 1000

@@ -7,6 +7,7 @@ import { note } from '../../protocols/core/frame.ts'
 import { subProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { Network } from '../network/network.ts'
 import { type Entry, splitIntoBatches } from './batch.ts'
+import type { Intake } from './intake.ts'
 import { LogMessage } from './messages.pb.ts'
 import type { Sequencer } from './sequencer.ts'
 
@@ -34,6 +35,7 @@ export class Gossip {
   constructor(
     private readonly network: Network,
     private readonly sequencer: Sequencer,
+    private readonly intake: Intake,
     { n, self, maxValueSize }: { n: number; self: number; maxValueSize: number },
   ) {
     for (let member = 0; member < n; member++) {
@@ -42,9 +44,11 @@ export class Gossip {
     this.frameSize = Math.min(FRAME_SIZE, maxValueSize)
   }
 
-  /** Whether `resend` has work. A peer without a link is seen to when it gets one. */
+  /** Whether `resend` or a later `flush` has work. A peer without a link is seen to when it gets one. */
   get indebted(): boolean {
-    return [...this.peers.values()].some(({ member, owed }) => owed && this.network.link(member)?.outbox)
+    return [...this.peers.values()].some(
+      ({ member, owed, lacking }) => (owed || lacking) && this.network.link(member)?.outbox,
+    )
   }
 
   linkOpened(member: number): void {
@@ -55,7 +59,7 @@ export class Gossip {
     this.send([peer], this.sequencer.pool.shared)
   }
 
-  /** The peer is asked for its entries again once its queue is half empty. */
+  /** The peer is asked for its entries again once the intake is ready for them. */
   dropped(member: number): void {
     const peer = this.peers.get(member)
     if (peer !== undefined) peer.lacking = true
@@ -96,8 +100,8 @@ export class Gossip {
   }
 
   private askAgain(peer: Peer): void {
-    const { pool, slot } = this.sequencer
-    if (!pool.loads[peer.member].hasRoom(1 / 2)) return
+    const { slot } = this.sequencer
+    if (!this.intake.isReadyFor(peer.member)) return
     if (this.isOpen(peer)) {
       peer.lacking = false
       this.network.send('', note(LOG, peer.member, { slots: slot, entries: NO_ENTRIES, again: true }))

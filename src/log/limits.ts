@@ -13,6 +13,10 @@ export const OWN_QUOTA: Quota = { entries: 4096, bytes: 2 * MiB }
 /** Each peer's. Twice as much, so that a member that is a slot behind the sender drops nothing. */
 export const PEER_QUOTA: Quota = { entries: 2 * OWN_QUOTA.entries, bytes: 2 * OWN_QUOTA.bytes }
 
+/** A peer's entries that this member has already, a second and at once, beyond one for each entry logged. */
+export const KNOWN_RATE = PEER_QUOTA.entries
+export const KNOWN_BURST = 2 * KNOWN_RATE
+
 /** Calls of `append` that wait for room in the pool. Further ones are refused. */
 export const LINE_QUOTA: Quota = { entries: 100_000, bytes: 64 * MiB }
 

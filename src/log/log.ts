@@ -21,6 +21,7 @@ import { decodeBatch, type Entry, encodeBatch, identify, LENGTH_SIZE } from './b
 import { Checker } from './checker.ts'
 import { Gossip, LOG } from './gossip.ts'
 import { History } from './history.ts'
+import { Intake } from './intake.ts'
 import type { LogMessage } from './messages.pb.ts'
 import type { Pool } from './pool.ts'
 import { Readers } from './reader.ts'
@@ -56,6 +57,7 @@ export class OrderedLog implements Tenant {
   private readonly pool: Pool
   private readonly history: History
   private readonly checker: Checker
+  private readonly intake: Intake
   private readonly gossip: Gossip
   private readonly appends: Appends
   private readonly readers: Readers
@@ -70,7 +72,8 @@ export class OrderedLog implements Tenant {
     this.pool = this.sequencer.pool
     this.history = new History(ledger, (slot) => engine.journal.decision(slotInstance(slot)))
     this.checker = new Checker({ predicate, isKnown: (key) => this.isKnown(key) })
-    this.gossip = new Gossip(network, this.sequencer, member)
+    this.intake = new Intake(this.pool, (key) => this.isKnown(key))
+    this.gossip = new Gossip(network, this.sequencer, this.intake, member)
     this.appends = new Appends(this.pool, member.self, () => this.turnSoon())
     this.readers = new Readers(this.history)
   }
@@ -159,27 +162,11 @@ export class OrderedLog implements Tenant {
     else {
       this.sequencer.heard(from, slots)
       if (again) this.gossip.askedAgain(from)
-      this.admit(from, this.reserve(from, values)).catch(this.init.failed)
+      const { fresh, complete } = this.intake.reserve(from, values)
+      if (!complete) this.gossip.dropped(from)
+      this.admit(from, fresh).catch(this.init.failed)
       this.turnSoon()
     }
-  }
-
-  /** Entries count against their sender while the predicate runs, so a slow one lets nothing pile up. */
-  private reserve(from: number, values: Uint8Array[]): Entry[] {
-    const load = this.pool.loads[from]
-    const fresh: Entry[] = []
-    for (const value of values) {
-      if (!load.hasRoom()) {
-        this.gossip.dropped(from)
-        break
-      }
-      const { key } = identify(value)
-      if (this.isKnown(key)) continue
-      // A view would keep alive all of the frame that it came in.
-      fresh.push({ key, value: new Uint8Array(value) })
-      load.add(value)
-    }
-    return fresh
   }
 
   private async admit(from: number, fresh: Entry[]): Promise<void> {
@@ -240,6 +227,7 @@ export class OrderedLog implements Tenant {
       (key) => this.pool.has(key),
       (added) => {
         for (const [key, index] of added) appends.resolve(key, index)
+        this.intake.logged(added.size)
         this.readers.wake()
         this.turnSoon()
       },

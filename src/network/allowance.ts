@@ -11,13 +11,21 @@ export class Allowance {
   }
 
   get available(): boolean {
+    return this.exceeds(0)
+  }
+
+  exceeds(amount: number): boolean {
     const now = performance.now()
     this.balance = Math.min(this.most, this.balance + ((now - this.at) / 1000) * this.perSecond)
     this.at = now
-    return this.balance > 0
+    return this.balance > amount
   }
 
   spend(cost: number): void {
     this.balance -= cost
+  }
+
+  earn(amount: number): void {
+    this.balance = Math.min(this.most, this.balance + amount)
   }
 }

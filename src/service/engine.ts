@@ -19,6 +19,7 @@ import { afterReads } from '../platform/after-reads.ts'
 import { Journal } from './journal.ts'
 import type { Ledger } from './ledger.ts'
 import { Lobby } from './lobby.ts'
+import { Lookups } from './lookups.ts'
 import { RESEND, Recovery } from './recovery.ts'
 import type { ResendRequest } from './resend.pb.ts'
 import type { Tenant } from './tenant.ts'
@@ -51,6 +52,7 @@ export class Engine {
 
   private readonly tenants = new Map<string, Tenant>()
   private readonly lobby: Lobby
+  private readonly lookups: Lookups
   private readonly waiters: Waiters<Uint8Array>
   private readonly due = new Set<Running>()
   /** Whether the others may have decided what this member is about to be given, so that it should ask at once. */
@@ -65,6 +67,7 @@ export class Engine {
     this.lobby = new Lobby(member.n, budgets.lobby, member.maxValueSize, (from) =>
       this.recovery.dropped(from),
     )
+    this.lookups = new Lookups(member.n, this.journal)
     this.waiters = new Waiters((id) => {
       if (!this.running.has(id)) this.recovery.forget(id)
     })
@@ -138,7 +141,10 @@ export class Engine {
   /** Joins an instance once an honest member must have it open. If there is no room, they will ask again. */
   private wait(from: number, id: string, frame?: Frame): void {
     const { member, maxOpenInstances } = this.init
-    if (this.stopped || (this.lobby.sendersOf(id) === 0 && this.journal.isDecided(id))) return
+    if (this.stopped) return
+    const found = this.lobby.sendersOf(id) > 0 ? 'new' : this.lookups.find(from, id)
+    if (found === 'refused') this.recovery.dropped(from)
+    if (found !== 'new') return
     this.lobby.add(from, id, frame)
     const { t } = committeeGroup(member.protocol, member.n)
     if (this.lobby.sendersOf(id) > t && this.hasRoom(id, 2 * maxOpenInstances)) {
@@ -222,6 +228,7 @@ export class Engine {
   private halt(id: string): void {
     this.running.delete(id)
     this.journal.halt(id)
+    this.lookups.halted(id)
     this.recovery.forget(id)
     this.init.network.release(id)
   }

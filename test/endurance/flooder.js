@@ -5,10 +5,12 @@ import { encode as varint } from 'uint8-varint'
 import { fromString } from 'uint8arrays/from-string'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
-import { maxFrameSize } from '../../protocols/core/frame.ts'
+import { frameHead, maxFrameSize, note } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HASH_RETRIEVAL } from '../../protocols/hash/retrieval.ts'
 import { UA } from '../../protocols/ua/ua.ts'
+import { LENGTH_SIZE, MAX_BATCH_ENTRIES } from '../../src/log/batch.ts'
+import { LOG } from '../../src/log/gossip.ts'
 import { RESEND } from '../../src/service/recovery.ts'
 import { frame, prefixed } from '../support/impostor.js'
 
@@ -16,6 +18,12 @@ const CONNECTIONS = 10
 const STREAMS_PER_CONNECTION = 400
 
 const many = (count, make) => Buffer.concat(Array.from({ length: count }, make))
+
+/** A full batch of the empty entry, which is known from its second copy on. */
+function repeatedEntries() {
+  const outgoing = note(LOG, 0, { entries: new Uint8Array(LENGTH_SIZE * MAX_BATCH_ENTRIES) })
+  return prefixed(Buffer.concat([frameHead('', outgoing, false), outgoing.body]))
+}
 
 export class Flooder {
   stopped = false
@@ -80,6 +88,8 @@ export class Flooder {
       this.pour(protocol, (count) => frame(protocol, open, body, { theta: 3, number: count + 1 })),
       this.pour(ABBA, () => many(100, () => frame(ABBA, `unknown ${serial++}`, { round: 0, bval: true }))),
       this.pour(ABBA, () => many(100, farRound)),
+      this.pour(ABBA, () => many(100, () => frame(ABBA, decided, { round: 0, bval: true }))),
+      this.pour(LOG, () => many(16, repeatedEntries)),
       this.pour(FETCH, () => many(100, () => frame(FETCH, decided, { ask: true }))),
       this.pour(RESEND, () => many(100, () => frame(RESEND, open, request()))),
     ])

@@ -2,12 +2,13 @@ import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
 import { frameHead, note } from '../../protocols/core/frame.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
-import { encodeBatch, splitIntoBatches } from '../../src/log/batch.ts'
+import { encodeBatch, MAX_BATCH_ENTRIES, splitIntoBatches } from '../../src/log/batch.ts'
 import { LOG } from '../../src/log/gossip.ts'
-import { OWN_QUOTA, PEER_QUOTA } from '../../src/log/limits.ts'
+import { KNOWN_BURST, OWN_QUOTA, PEER_QUOTA } from '../../src/log/limits.ts'
 import { range } from '../../src/simulator/collections.ts'
+import { stopClock } from '../service/clock.js'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
-import { prefixed, startImpostor } from '../support/impostor.js'
+import { prefixed, startImpostor, stopReading } from '../support/impostor.js'
 import { readAll, readTexts, settled } from './helpers.js'
 
 const entries = (texts) => texts.map((words) => ({ value: bytes(words) }))
@@ -111,6 +112,32 @@ test('a member asks again for the entries that it had to drop', async () => {
 
   gate.resolve(true)
   await eventually(() => expect(committee.services[1].status().log.length).toBe(flood.length))
+})
+
+test('a flood of known entries is cut short, and what it hid is asked for after a pause', async () => {
+  const advance = stopClock()
+  const predicate = (value) => text(value) !== 'bad'
+  const committee = await TestCommittee.start(2, { down: [1], service: { streams: 'shared', predicate } })
+  const [member] = committee.services
+  const impostor = await startImpostor(committee, 1)
+  await stopReading(impostor.node)
+  const stream = await impostor.open(0, LOG)
+  const sent = () => member.status().traffic.log.messagesSent
+  // The greeting, and the request that follows it on a new link.
+  await eventually(() => expect(sent()).toBe(2))
+
+  // The pool stays empty, so only the wish to ask again keeps the log's timer running.
+  const copies = gossip({ entries: encodeBatch(entries(Array(MAX_BATCH_ENTRIES).fill('bad'))) })
+  stream.send(concat(Array((2 * KNOWN_BURST) / MAX_BATCH_ENTRIES).fill(copies)))
+  stream.send(gossip({ entries: encodeBatch(entries(['hidden'])) }))
+  await eventually(() => expect(member.status().traffic.log.messagesReceived).toBe(9))
+  await new Promise(setImmediate)
+  expect([sent(), member.status().log.waiting]).toEqual([2, 0])
+
+  advance(2000)
+  await eventually(() => expect(sent()).toBe(3))
+  stream.send(gossip({ entries: encodeBatch(entries(['hidden'])) }))
+  await eventually(() => expect(member.status().log.waiting).toBe(1))
 })
 
 test('a member that gets a link gets the entries that were waiting', async () => {

@@ -6,12 +6,14 @@ import { decodeBatch, encodeBatch, MAX_BATCH_ENTRIES, splitIntoBatches } from '.
 import { Checker } from '../../src/log/checker.ts'
 import { LOG } from '../../src/log/gossip.ts'
 import { History } from '../../src/log/history.ts'
-import { FETCH_WINDOW } from '../../src/log/limits.ts'
+import { Intake } from '../../src/log/intake.ts'
+import { FETCH_WINDOW, KNOWN_BURST } from '../../src/log/limits.ts'
 import { Pool } from '../../src/log/pool.ts'
 import { Sequencer } from '../../src/log/sequencer.ts'
 import { isSlotName } from '../../src/log/slots.ts'
 import { Ledger } from '../../src/service/ledger.ts'
 import { range } from '../../src/simulator/collections.ts'
+import { stopClock } from '../service/clock.js'
 import { text } from '../support/committee.js'
 import { entryOf } from './simulation.js'
 
@@ -128,6 +130,18 @@ describe('the pool', () => {
       }),
     )
   })
+})
+
+test("the intake looks at a burst of a peer's known entries, and one more for each entry logged", () => {
+  stopClock()
+  let reads = 0
+  const intake = new Intake(new Pool(4, 0), () => ++reads > 0)
+  const copies = (count) => Array(count).fill(new Uint8Array(0))
+  expect([intake.reserve(1, copies(KNOWN_BURST + 1)).complete, reads]).toEqual([false, KNOWN_BURST])
+  expect([intake.isReadyFor(1), intake.isReadyFor(2)]).toEqual([false, true])
+
+  intake.logged(100)
+  expect([100, 1].map((count) => intake.reserve(1, copies(count)).complete)).toEqual([true, false])
 })
 
 describe('the sequencer', () => {

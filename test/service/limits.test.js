@@ -2,12 +2,15 @@ import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
-import { MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
+import { HALTING } from '../../protocols/halting/halting.ts'
+import { LOOKUP_RATE, MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
 import { levelStore } from '../../src/node/level-store.ts'
 import { RESEND } from '../../src/service/recovery.ts'
+import { MapStore } from '../log/helpers.js'
 import { eventually, TestCommittee } from '../support/committee.js'
 import { frame, startImpostor, stopReading } from '../support/impostor.js'
 import { scratch } from '../support/processes.js'
+import { stopClock } from './clock.js'
 
 /** Member 0 is honest, and member 1 reads nothing. */
 async function withImpostor(service = {}) {
@@ -55,4 +58,32 @@ test('requests for a resend that come during one write to the store do not overr
   requests.send(concat(Array.from({ length: 200 }, request)))
   await eventually(() => expect(sent()).toBeGreaterThan(5_000_000))
   expect(sent()).toBeLessThan(15_000_000)
+})
+
+test('frames for halted instances cost no read of the store at first, and a bounded number later', async () => {
+  stopClock()
+  const store = new MapStore()
+  const service = (member) => ({ streams: 'shared', store: member === 0 ? store : undefined })
+  const committee = await TestCommittee.start(2, { service })
+  await committee.agree('done')
+  const status = () => committee.services[0].status()
+  await eventually(() => expect(status().instances).toEqual([]))
+  await committee.nodes[1].stop()
+  const impostor = await startImpostor(committee, 1)
+  await stopReading(impostor.node)
+
+  const readsFor = async (count) => {
+    const stream = await impostor.open(0, HALTING)
+    const received = () => status().traffic.halting.messagesReceived
+    const [frames, reads] = [received(), store.reads]
+    stream.send(concat(Array(count).fill(frame(HALTING, 'done', { decided: true }))))
+    await eventually(() => expect(received()).toBeGreaterThanOrEqual(frames + count))
+    return store.reads - reads
+  }
+  expect(await readsFor(100)).toBeLessThan(10)
+  await committee.nodes[0].stop()
+  await eventually(() => expect(impostor.node.getConnections()).toEqual([]))
+  await committee.start(0, service(0))
+  expect(await readsFor(2 * LOOKUP_RATE + 1000)).toBeLessThan(2 * LOOKUP_RATE + 10)
+  expect(committee.faults).toEqual([])
 })
