@@ -51,7 +51,7 @@ interface LogInit {
 export class OrderedLog implements Tenant {
   readonly letter = LOG_LETTER
   readonly owns = isSlotName
-  readonly selfLimiting = true
+  readonly admits = (name: string): boolean => this.sequencer.admit(Number(name))
 
   private readonly sequencer: Sequencer
   private readonly pool: Pool

@@ -31,6 +31,8 @@ export class Sequencer {
   /** An honest member has decided every slot below this one. */
   private settled = 0
   private lastOpened = -1
+  /** The last slot opened beyond the fetch window, until it is decided. */
+  private ahead = -1
   /** The slots below this one have been asked for. */
   private fetched = 0
   /** For `slot`, once it is made. */
@@ -43,12 +45,24 @@ export class Sequencer {
     this.claims = new Array(member.n).fill(0)
   }
 
+  /**
+   * Opens a slot of the fetch window. Beyond it, opens only one that may be undecided and so need this
+   * member's votes, and one at a time: a faulty member can get t + 1 senders for every slot that is past.
+   */
+  admit(slot: number): boolean {
+    if (slot >= this.windowEnd && (slot < this.settled || this.ahead >= this.windowEnd)) return false
+    this.opened(slot)
+    return true
+  }
+
   opened(slot: number): void {
+    if (slot >= this.windowEnd) this.ahead = slot
     this.lastOpened = Math.max(this.lastOpened, slot)
     this.settled = Math.max(this.settled, slot)
   }
 
   decided(slot: number): void {
+    if (slot === this.ahead) this.ahead = -1
     this.settled = Math.max(this.settled, slot + 1)
   }
 
@@ -87,10 +101,14 @@ export class Sequencer {
   /** The slots to ask for, each once. All of them are decided, so no request waits for ever. */
   takeFetches(): number[] {
     const slots: number[] = []
-    const end = Math.min(this.settled, this.slot + FETCH_WINDOW)
+    const end = Math.min(this.settled, this.windowEnd)
     for (this.fetched = Math.max(this.fetched, this.slot); this.fetched < end; this.fetched++) {
       slots.push(this.fetched)
     }
     return slots
+  }
+
+  private get windowEnd(): number {
+    return this.slot + FETCH_WINDOW
   }
 }

@@ -153,7 +153,7 @@ export class Engine {
   }
 
   private hasRoom(id: string, limit: number): boolean {
-    return this.running.size < limit || this.tenant(id)?.selfLimiting === true
+    return this.tenant(id)?.admits?.(id.slice(1)) ?? this.running.size < limit
   }
 
   private run(id: string, instance: Instance): Running {

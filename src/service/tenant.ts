@@ -5,8 +5,11 @@
 export interface Tenant {
   /** One character. */
   readonly letter: string
-  /** Set if the tenant opens few instances by itself, so that the app's cannot use up its room. */
-  readonly selfLimiting?: true
+  /**
+   * Whether the instance may open now, in which case it does. For a tenant that keeps its instances few
+   * by itself: this replaces `maxOpenInstances`, so that the app's cannot use up its room.
+   */
+  readonly admits?: (name: string) => boolean
   /** Whether the tenant could have an instance of this name. */
   owns(name: string): boolean
   /** The predicate. Never throws or rejects. */

@@ -1,10 +1,11 @@
 import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
 import { frameHead, note } from '../../protocols/core/frame.ts'
+import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
 import { encodeBatch, MAX_BATCH_ENTRIES, splitIntoBatches } from '../../src/log/batch.ts'
 import { LOG } from '../../src/log/gossip.ts'
-import { KNOWN_BURST, OWN_QUOTA, PEER_QUOTA } from '../../src/log/limits.ts'
+import { FETCH_WINDOW, KNOWN_BURST, OWN_QUOTA, PEER_QUOTA } from '../../src/log/limits.ts'
 import { range } from '../../src/simulator/collections.ts'
 import { stopClock } from '../service/clock.js'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
@@ -63,6 +64,18 @@ test('old entries, false claims and frames for far slots set nothing going', asy
   await eventually(() => expect(committee.faults).toHaveLength(2))
   expect(member.status()).toMatchObject({ instances: [], log: { length: 1, waiting: 0 } })
   expect(await member.append(bytes('new'))).toBe(1)
+})
+
+test('a member that is behind opens a window of slots and one more, though t + 1 send for them all', async () => {
+  const committee = await TestCommittee.start(4, { down: [1, 2, 3], service: { streams: 'shared' } })
+  const status = () => committee.services[0].status()
+  const notices = range(100).map((slot) => framed(`l${slot}`, note(FETCH, 0, { halted: true })))
+  for (const member of [2, 3]) {
+    const impostor = await startImpostor(committee, member)
+    ;(await impostor.open(0, FETCH)).send(concat(notices))
+  }
+  await eventually(() => expect(status().traffic.fetch.messagesReceived).toBe(200))
+  expect(status().instances.map(({ id }) => Number(id))).toEqual(range(FETCH_WINDOW + 1))
 })
 
 test.each([

@@ -167,6 +167,16 @@ describe('the sequencer', () => {
     expect([sequencer.takeFetches(), sequencer.takeFetches()]).toEqual([[FETCH_WINDOW], []])
   })
 
+  test('opens the slots of its window, and beyond it one at a time that may be undecided', () => {
+    const sequencer = create()
+    const admitted = (slots) => slots.filter((slot) => sequencer.admit(slot))
+    for (const member of [1, 2]) sequencer.heard(member, 100)
+    expect(admitted(range(110))).toEqual([...range(FETCH_WINDOW), 100])
+    sequencer.decided(100)
+    sequencer.applied([])
+    expect(admitted(range(110).slice(FETCH_WINDOW))).toEqual([FETCH_WINDOW, 101])
+  })
+
   test("relays a peer's entry once it has lost two slots with it", () => {
     const sequencer = create()
     sequencer.pool.add(1, entryOf('left out'))
