@@ -64,7 +64,12 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     this.#metrics = components.metrics && new ServiceMetrics(components.metrics, () => this.status())
   }
 
-  async start(): Promise<void> {
+  start(): Promise<void> {
+    this.#started = this.#start()
+    return this.#started
+  }
+
+  async #start(): Promise<void> {
     const { committee, keyShare, store, streams, maxOpenInstances } = this.#settings
     const session: Session = new Session(this.#components, {
       committee,
@@ -86,8 +91,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     })
     this.#session = session
     this.#running = true
-    this.#started = session.start()
-    await this.#started
+    await session.start()
   }
 
   afterStart(): void {
@@ -96,6 +100,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
 
   /** Before the host closes its connections, so that none is dialled again. */
   async beforeStop(): Promise<void> {
+    // A host stops as soon as any service fails to start, when this one may still be starting.
+    await this.#started?.catch(() => {})
     if (!this.#running) return
     this.#running = false
     await this.#session?.stop()

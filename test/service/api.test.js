@@ -1,6 +1,7 @@
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { expect, test } from 'vitest'
 import { dealCommittee, mvba } from '../../src/index.ts'
+import { MapStore } from '../log/helpers.js'
 import { bytes, eventually, startHost, TestCommittee, text } from '../support/committee.js'
 
 const shared = { streams: 'shared' }
@@ -140,4 +141,19 @@ test('stopping rejects the waiters, and a node that starts again still has its d
 
   await committee.nodes[0].start()
   expect(text((await service.propose('done', bytes('other'))).value)).toBe('kept')
+})
+
+test('a service is stopped, and its store closed, if another fails while it is starting', async () => {
+  const { committee, keyShares, keys } = await TestCommittee.deal(1)
+  const calls = []
+  const store = Object.assign(new MapStore(), {
+    open: async () => calls.push('open'),
+    close: async () => calls.push('close'),
+  })
+  const services = {
+    mvba: mvba({ committee, keyShare: keyShares.get(committee.members[0].peerId), store }),
+    other: () => ({ start: () => Promise.reject(new Error('no start')), stop() {} }),
+  }
+  await expect(startHost(keys[0], { services })).rejects.toThrow('no start')
+  expect(calls).toEqual(['open', 'close'])
 })
