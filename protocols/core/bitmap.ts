@@ -1,11 +1,9 @@
 /** A set of small numbers as bytes: i is bit i mod 8, from the lowest, of byte ⌊i/8⌋. */
 export function toBitmap(numbers: Iterable<number>): Uint8Array {
-  const bytes: number[] = []
-  for (const number of numbers) {
-    while (bytes.length <= number >> 3) bytes.push(0)
-    bytes[number >> 3] |= 1 << (number & 7)
-  }
-  return new Uint8Array(bytes)
+  const all = [...numbers]
+  const bytes = new Uint8Array(all.reduce((length, number) => Math.max(length, (number >> 3) + 1), 0))
+  for (const number of all) bytes[number >> 3] |= 1 << (number & 7)
+  return bytes
 }
 
 export function inBitmap(bitmap: Uint8Array, number: number): boolean {

@@ -119,7 +119,7 @@ export class Recovery {
       this.askAll(id)
       return
     }
-    if (request.reply) this.ask(from, id, false)
+    if (request.reply) this.peers[from].allowance.spend(this.ask(from, id, false))
   }
 
   answerFetch(from: number, request: Frame): void {
@@ -169,8 +169,9 @@ export class Recovery {
     })
   }
 
-  private ask(member: number, id: string, reply: boolean): void {
-    if (this.init.network.link(member)?.outbox === undefined) return
+  /** Gives the size of the bitmap sent, which the peer sets by how it numbers its frames. */
+  private ask(member: number, id: string, reply: boolean): number {
+    if (this.init.network.link(member)?.outbox === undefined) return 0
     const instance = this.pending.get(id)?.instance
     const request = {
       received: instance?.receivedFrom(member) ?? new Uint8Array(0),
@@ -181,6 +182,7 @@ export class Recovery {
       decided: instance?.decision !== undefined,
     }
     this.init.network.send(id, note(RESEND, member, request))
+    return request.received.length
   }
 
   private sweep(): void {

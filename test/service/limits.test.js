@@ -1,11 +1,11 @@
 import { concat } from 'uint8arrays/concat'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
-import { LOOKUP_RATE, MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
+import { ANSWER_RATE, LOOKUP_RATE, MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
 import { levelStore } from '../../src/node/level-store.ts'
-import { RESEND } from '../../src/service/recovery.ts'
+import { RESEND, Recovery } from '../../src/service/recovery.ts'
 import { MapStore } from '../log/helpers.js'
 import { eventually, TestCommittee } from '../support/committee.js'
 import { frame, startImpostor, stopReading } from '../support/impostor.js'
@@ -86,4 +86,20 @@ test('frames for halted instances cost no read of the store at first, and a boun
   await committee.start(0, service(0))
   expect(await readsFor(2 * LOOKUP_RATE + 1000)).toBeLessThan(2 * LOOKUP_RATE + 10)
   expect(committee.faults).toEqual([])
+})
+
+test('the bitmap in a reply counts against the allowance of the peer that asked for it', () => {
+  stopClock()
+  const bitmap = new Uint8Array(2 ** 15)
+  let sent = 0
+  const network = {
+    link: () => ({ epoch: 0, outbox: { congested: false } }),
+    send: (_, { body }) => (sent += body.length),
+  }
+  const recovery = new Recovery({ member: { n: 2 }, network })
+  onTestFinished(() => recovery.stop())
+  recovery.track('id', { receivedFrom: () => bitmap })
+  while (recovery.refusals === 0) recovery.answerResend(1, { id: 'id', message: { drops: 0, reply: true } })
+  expect(sent).toBeGreaterThan(ANSWER_RATE)
+  expect(sent).toBeLessThan(2 * ANSWER_RATE)
 })
