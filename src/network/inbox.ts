@@ -10,7 +10,7 @@ import { FAULT_BURST, FAULT_RATE, MAX_STREAMS } from '../limits.ts'
 import { Allowance } from './allowance.ts'
 import { FrameReader } from './frame-reader.ts'
 import type { Progress } from './progress.ts'
-import { paceWindowUpdates } from './shims.ts'
+import { paceWindowUpdates } from './shims/yamux.ts'
 
 interface InboxInit {
   readonly fingerprint: Uint8Array

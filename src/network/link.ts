@@ -8,7 +8,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { MAX_CONNECTIONS } from '../limits.ts'
 import { jittered } from './dialling.ts'
 import { Outbox, type OutboxInit } from './outbox.ts'
-import { tuneConnection } from './shims.ts'
+import { tuneConnection } from './shims/connection.ts'
 
 const FIRST_PAUSE_MS = 100
 const LONGEST_PAUSE_MS = 4000

@@ -3,7 +3,7 @@ import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
 import { MAX_STREAMS } from '../limits.ts'
 import type { Progress } from './progress.ts'
-import { limitDataFrames } from './shims.ts'
+import { limitDataFrames } from './shims/yamux.ts'
 
 /** Parts up to this size are copied together into one write. Larger ones are passed on as they are. */
 const SMALL = 4096

@@ -1,7 +1,8 @@
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { describe, expect, it, vi } from 'vitest'
 import { SEND_WINDOW } from '../../src/limits.ts'
-import { limitDataFrames, paceWindowUpdates, tuneConnection } from '../../src/network/shims.ts'
+import { tuneConnection } from '../../src/network/shims/connection.ts'
+import { limitDataFrames, paceWindowUpdates } from '../../src/network/shims/yamux.ts'
 import '../../src/platform/with-resolvers.ts'
 import { eventually, startHost } from '../support/committee.js'
 
@@ -26,14 +27,17 @@ async function pair(payloads) {
 }
 
 describe('the shims on TCP, Noise and yamux', () => {
-  it('make one write of a tick, read it without an exception and send no window update', async () => {
+  it('make one message and one write of a tick, read it without an exception and send no window update', async () => {
     const { near, far, outbound, inbound, arrived } = await pair(false)
     const writes = vi.spyOn(near.maConn.socket, '_writev')
+    const messages = vi.spyOn(near.muxer.maConn.handshake, 'encrypt')
     const lengths = vi.spyOn(far.muxer.maConn.decoder, 'lengthDecoder')
     const updates = vi.spyOn(inbound, 'sendFrame')
     for (let sent = 0; sent < 5; sent++) outbound.send(new Uint8Array(10))
     await arrived(50)
-    expect(writes.mock.calls[0][0].length).toBeGreaterThanOrEqual(10)
+    // yamux puts 12 bytes before each frame. Noise writes a length and then the message.
+    expect(messages.mock.calls[0][0].length).toBeGreaterThanOrEqual(5 * (12 + 10))
+    expect(writes.mock.calls[0][0].length).toBeGreaterThanOrEqual(2)
     expect(new Set(lengths.mock.results.map(({ type }) => type))).toEqual(new Set(['return']))
     expect(updates).not.toHaveBeenCalled()
   })
@@ -50,6 +54,34 @@ describe('the shims on TCP, Noise and yamux', () => {
     }
     expect(Buffer.concat(chunks).equals(Buffer.concat(parts))).toBe(true)
     expect(Math.max(...chunks.map(({ length }) => length))).toBeLessThanOrEqual(2 ** 18)
+  })
+
+  it('keep small and large writes of one tick in order, and send them before the connection closes', async () => {
+    const { near, outbound, chunks, arrived } = await pair(true)
+    const parts = [5, 20_000, 7, 9000, 9000, 3].map((size, at) => Buffer.alloc(size, at))
+    for (const part of parts) outbound.send(part)
+    await near.close()
+    await arrived(38_015)
+    expect(Buffer.concat(chunks).equals(Buffer.concat(parts))).toBe(true)
+  })
+
+  it('ask a sender of small frames to wait once the peer stops reading', async () => {
+    const { near, far } = await pair(false)
+    far.maConn.socket.pause()
+    const frameOfNoStream = Buffer.concat([
+      Buffer.from('000000000000270f00002000', 'hex'),
+      Buffer.alloc(8192),
+    ])
+    let sent = 0
+    while (sent < 10_000 && near.muxer.send(frameOfNoStream)) await sent++
+    far.maConn.socket.resume()
+    expect(sent).toBeLessThan(10_000)
+  })
+
+  it('end a connection whose large message was changed on the way', async () => {
+    const { near, far } = await pair(false)
+    near.maConn.send(Buffer.alloc(2 + 0xf0f0, 0xf0))
+    await eventually(() => expect(far.status).toBe('aborted'))
   })
 
   it('give the sender of payloads a wide window before it has sent any', async () => {

@@ -1,19 +1,6 @@
-/**
- * Cheaper and safer paths through libp2p's TCP, Noise and yamux, which have no options for them. Each shim looks for the
- * fields that it needs and does nothing without them, as on another transport or muxer. None changes
- * what a peer must understand. test/network/shims.test.js notices when a release no longer fits.
- */
-import type { Connection, Stream } from '@libp2p/interface'
-import { SEND_WINDOW, SOCKET_BUFFER } from '../limits.ts'
-
-/** As much of Node's socket as is used here. */
-interface Socket {
-  readonly writableCorked: number
-  readonly writableLength: number
-  write(...parts: unknown[]): boolean
-  cork(): void
-  uncork(): void
-}
+/** Shims on the muxer and its streams. */
+import type { Stream } from '@libp2p/interface'
+import { SEND_WINDOW } from '../../limits.ts'
 
 interface YamuxStream {
   recvWindow: number
@@ -23,23 +10,11 @@ interface YamuxStream {
   sendWindowUpdate(): void
 }
 
-/** What cuts a connection's bytes into Noise messages. */
-interface Decoder {
-  lengthDecoder(buffer: { byteLength: number }): number
-  encodingLength(length: number): number
-}
-
-interface Muxer {
-  readonly maConn?: { readonly decoder?: Decoder }
+export interface Muxer {
   /** Holds a yamux frame until it is whole. */
   readonly decoder?: { readonly buffer?: { readonly byteLength: number } }
   readonly streamOptions?: { readonly maxStreamWindowSize?: number }
   onData?(data: unknown): void
-}
-
-interface Layers {
-  readonly maConn?: { readonly socket?: Socket }
-  readonly muxer?: Muxer
 }
 
 const YAMUX_HEADER = 12
@@ -48,23 +23,11 @@ const YAMUX_MAX_WINDOW = 16 * 2 ** 20
 /** With yamux's header, exactly four Noise messages. */
 const MAX_DATA_FRAME = 4 * 65_519 - YAMUX_HEADER
 
-const tuned = new WeakSet<Connection>()
-
-export function tuneConnection(connection: Connection): void {
-  if (tuned.has(connection)) return
-  tuned.add(connection)
-  const { maConn, muxer } = connection as Layers
-  if (typeof maConn?.socket?.cork === 'function') gatherWrites(maConn.socket)
-  const decoder = muxer?.maConn?.decoder
-  if (connection.encryption === '/noise' && decoder?.encodingLength?.(0) === 2) awaitLengthQuietly(decoder)
-  if (muxer !== undefined && connection.multiplexer === '/yamux/1.0.0') boundDataFrames(muxer)
-}
-
 /**
  * yamux checks a data frame against its window only when all of it has come, and a peer can announce
  * 4 GiB. A throw here makes the muxer abort the connection.
  */
-function boundDataFrames(muxer: Muxer): void {
+export function boundDataFrames(muxer: Muxer): void {
   const buffer = muxer.decoder?.buffer
   const onData = muxer.onData?.bind(muxer)
   if (buffer === undefined || onData === undefined) return
@@ -73,32 +36,6 @@ function boundDataFrames(muxer: Muxer): void {
     onData(data)
     if (buffer.byteLength > most) throw new Error('a yamux frame is larger than any window')
   }
-}
-
-/**
- * Makes one system call of all that is written to the connection's socket in a tick. Otherwise each
- * Noise message takes two to four, and its length prefix alone wakes the peer.
- */
-function gatherWrites(socket: Socket): void {
-  const write = socket.write.bind(socket)
-  const uncork = (): void => socket.uncork()
-  socket.write = (...parts) => {
-    if (socket.writableCorked === 0) {
-      socket.cork()
-      process.nextTick(uncork)
-    }
-    // Says "wait" only if the socket does, so a drain event is sure to follow.
-    return write(...parts) || socket.writableLength < SOCKET_BUFFER
-  }
-}
-
-/**
- * Noise learns that it has read all its messages from an exception, whose stack trace costs more than
- * decrypting a small one. With fewer than the prefix's two bytes at hand, any length makes it wait instead.
- */
-function awaitLengthQuietly(decoder: Decoder): void {
-  const { lengthDecoder } = decoder
-  decoder.lengthDecoder = (buffer) => (buffer.byteLength < 2 ? 1 : lengthDecoder(buffer))
 }
 
 /**
