@@ -3,14 +3,13 @@
  *
  * ECHOSHARE(C, y, proof) says "I have locked the leader's root C, and y is my symbol under it".
  * t + 1 shares under one root include an honest one, so that root is the only one honest members
- * lock. Shares are hashed only when the value is wanted, and only until there are enough.
+ * lock. Later shares are needless, so they are neither hashed, kept nor journalled.
  */
 import type { Value } from '../coding/reed-solomon.ts'
-import { equalBytes } from '../core/bytes.ts'
 import type { Channel } from '../core/router.ts'
 import type { Scope } from '../core/scope.ts'
 import { type Refusal, subProtocol } from '../core/sub-protocol.ts'
-import { ByteVotes } from '../core/tally.ts'
+import { ByteVotes, Tally } from '../core/tally.ts'
 import type { Commitments, Share } from './commitment.ts'
 import { Share as ShareMessage } from './messages.pb.ts'
 
@@ -18,9 +17,11 @@ export const HASH_RETRIEVAL = subProtocol<ShareMessage>('hash-retrieval', ShareM
 
 export class HashRetrieval {
   private readonly channel: Channel<Share>
+  private readonly senders = new Tally()
+  /** Of the shares whose proofs hold. */
   private readonly roots = new ByteVotes()
-  private readonly unchecked = new Map<number, Share>()
-  private readonly checked = new Map<number, Uint8Array>()
+  private readonly symbols = new Map<number, Uint8Array>()
+  private echoed = false
   private value: Value | undefined
 
   constructor(
@@ -32,32 +33,37 @@ export class HashRetrieval {
 
   /** Only the first call counts. */
   echo(share: Share): void {
-    if (!this.roots.voters.has(this.scope.self)) this.channel.broadcast(share)
+    if (!this.echoed) this.channel.broadcast(share)
+    this.echoed = true
   }
 
   /** The leader's value, or ⊥ if its commitment is bad. Undefined until t + 1 good shares are in. */
   retrieve(): Value | undefined {
-    const { t, self } = this.scope
-    const root = this.roots.reaching(t + 1)
+    const { root } = this
     if (this.value !== undefined || root === undefined) return this.value
-
-    // One's own share is hashed already, and the first places hold the value's own bytes.
-    const order = (place: number): number => (place === self ? -1 : place)
-    for (const [place, share] of [...this.unchecked].sort(([a], [b]) => order(a) - order(b))) {
-      if (this.checked.size === t + 1) break
-      this.unchecked.delete(place)
-      if (equalBytes(share.root, root) && this.commitments.verify(share, place)) {
-        this.checked.set(place, share.symbol)
-      } else this.channel.blame(place, 'invalid')
+    const holders = this.roots.votersFor(root)
+    for (const place of this.symbols.keys()) {
+      if (holders.has(place)) continue
+      this.symbols.delete(place)
+      this.channel.blame(place, 'invalid')
     }
-    if (this.checked.size === t + 1) this.value = this.commitments.open(root, this.checked)
+    this.value = this.commitments.open(root, this.symbols)
     return this.value
+  }
+
+  private get root(): Uint8Array | undefined {
+    return this.roots.reaching(this.scope.t + 1)
   }
 
   private receive(from: number, share: Share): Refusal | undefined {
     const flaw = this.commitments.flaw(share)
     if (flaw !== undefined) return flaw
-    if (!this.roots.add(from, share.root)) return 'repeated'
-    if (this.value === undefined) this.unchecked.set(from, share)
+    if (this.senders.has(from)) return 'repeated'
+    if (this.root !== undefined) return 'needless'
+    this.senders.add(from)
+    if (this.commitments.verify(share, from)) {
+      this.roots.add(from, share.root)
+      this.symbols.set(from, share.symbol)
+    } else this.channel.blame(from, 'invalid')
   }
 }

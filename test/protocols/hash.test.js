@@ -175,7 +175,7 @@ describe('the retrieval of hash', () => {
       ),
     ).toBe(t + 1)
     expect(solo.faults).toEqual(
-      [1, 2].map((member) => ({ member, kind: 'invalid', protocol: 'hash-retrieval' })),
+      [2, 1].map((member) => ({ member, kind: 'invalid', protocol: 'hash-retrieval' })),
     )
   })
 
@@ -183,6 +183,11 @@ describe('the retrieval of hash', () => {
     const solo = start().hear([1, 2], HASH_RETRIEVAL, (from) => ofB[from])
     expect(solo.hear([3, 4, 5], HASH_RETRIEVAL, (from) => ofA[from]).machine.output).toEqual(A)
     expect(solo.faults.map(({ member }) => member)).toEqual([1, 2])
+  })
+
+  it('takes no share past the t + 1 that it needs', () => {
+    const solo = start().hear([1, 2, 3], HASH_RETRIEVAL, (from) => ofA[from])
+    expect(solo.refusal(4, HASH_RETRIEVAL, ofA[4])).toBe('needless')
   })
 
   it('refuses flawed shares and a second one', () => {
