@@ -1,9 +1,11 @@
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 
+const onNode = (name) => fileURLToPath(new URL(`src/platform/${name}.node.ts`, import.meta.url))
+
 export default defineConfig({
   resolve: {
-    alias: { '#sha256': fileURLToPath(new URL('src/platform/sha256.node.ts', import.meta.url)) },
+    alias: { '#crc32': onNode('crc32'), '#sha256': onNode('sha256') },
   },
   test: {
     include: ['test/**/*.test.{js,ts}'],

@@ -7,8 +7,13 @@ import type { Store } from '../service/store.ts'
 import { errorCode } from './files.ts'
 import { WriteCounter } from './level-audit.ts'
 
-/** Coded symbols do not shrink, and the audit reads tables as they are. */
-const OPTIONS = { valueEncoding: 'view', compression: false }
+const OPTIONS = {
+  valueEncoding: 'view',
+  // Coded symbols do not shrink, and the audit reads tables as they are.
+  compression: false,
+  // With the default of 4 MiB, the journal of one large value sets off several compactions.
+  writeBufferSize: 32 * 2 ** 20,
+}
 
 /** The folders that this process has open. Asking LevelDB for its lock a second time would release it. */
 const held = new Set<string>()

@@ -191,7 +191,7 @@ export class Engine {
     const step = instance.step(events)
     const { halted } = instance
 
-    this.journal.append(id, step.record)
+    this.journal.append(id, step)
     if (step.decision !== undefined) this.journal.decide(id, step.decision)
     if (step.record.length > 0) this.recovery.progressed(id)
     for (const from of step.early) this.recovery.dropped(from)

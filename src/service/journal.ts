@@ -4,7 +4,7 @@
  * one's messages after a restart.
  */
 import type { Member } from '../../protocols/core/scope.ts'
-import type { Instance, InstanceEvent } from '../../protocols/instance.ts'
+import type { Instance, Step } from '../../protocols/instance.ts'
 import { damaged, type Ledger } from './ledger.ts'
 import { encodeRecord, replay } from './record.ts'
 
@@ -47,11 +47,11 @@ export class Journal {
     return instances
   }
 
-  append(id: string, record: readonly InstanceEvent[]): void {
-    if (!this.ledger.durable || record.length === 0) return
+  append(id: string, step: Step): void {
+    if (!this.ledger.durable || step.record.length === 0) return
     const number = this.lengths.get(id) ?? 0
     this.lengths.set(id, number + 1)
-    this.ledger.put(recordKey(id, number), encodeRecord(record))
+    this.ledger.put(recordKey(id, number), encodeRecord(step))
   }
 
   decide(id: string, value: Uint8Array): void {

@@ -5,11 +5,10 @@
  * in the meantime gather for the next. Waiters are called in order. If a write fails none is ever
  * called again, so the member falls silent rather than say what it has not recorded.
  */
-import { concat } from 'uint8arrays/concat'
+import { allocUnsafe } from 'uint8arrays/alloc'
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
-import { sha256 } from '#sha256'
-import { equalBytes } from '../../protocols/core/bytes.ts'
+import { crc32 } from '#crc32'
 import { StoreError } from '../errors.ts'
 import type { Store } from './store.ts'
 
@@ -18,7 +17,7 @@ const FORMAT_VERSION = 1
 /** Holds JSON, with no checksum, so that every release can read the version. */
 const FORMAT_KEY = 'format'
 
-const CHECKSUM_SIZE = 8
+const CHECKSUM_SIZE = 4
 
 /** Whose store it is. */
 interface Owner {
@@ -73,7 +72,7 @@ export class Ledger {
   }
 
   put(key: string, value: Uint8Array): void {
-    this.changes.set(key, this.durable ? concat([checksum(key, value), value]) : value)
+    this.changes.set(key, this.durable ? seal(key, value) : value)
   }
 
   delete(key: string): void {
@@ -121,13 +120,23 @@ export class Ledger {
   }
 }
 
-function checksum(key: string, value: Uint8Array): Uint8Array {
-  return sha256(fromString(key), value).subarray(0, CHECKSUM_SIZE)
+/** It covers the key too, so that an entry under another key is damage. */
+function checksum(key: string, value: Uint8Array): number {
+  return crc32(value, crc32(key))
+}
+
+function seal(key: string, value: Uint8Array): Uint8Array {
+  const sealed = allocUnsafe(CHECKSUM_SIZE + value.length)
+  const sum = checksum(key, value)
+  for (let at = 0; at < CHECKSUM_SIZE; at++) sealed[at] = sum >>> (8 * at)
+  sealed.set(value, CHECKSUM_SIZE)
+  return sealed
 }
 
 function unseal(key: string, sealed: Uint8Array): Uint8Array {
   const value = sealed.subarray(CHECKSUM_SIZE)
-  if (equalBytes(sealed.subarray(0, CHECKSUM_SIZE), checksum(key, value))) return value
+  const sum = sealed.subarray(0, CHECKSUM_SIZE).reduceRight((high, byte) => 256 * high + byte, 0)
+  if (sealed.length >= CHECKSUM_SIZE && sum === checksum(key, value)) return value
   throw damaged(`the entry ${JSON.stringify(key)} fails its checksum`)
 }
 

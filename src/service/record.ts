@@ -1,15 +1,19 @@
 /** A step's events as bytes, and an instance made again from such records. */
+import { crc32 } from '#crc32'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
-import { readFrame } from '../../protocols/core/frame.ts'
+import { type Outgoing, readFrame } from '../../protocols/core/frame.ts'
 import type { Member } from '../../protocols/core/scope.ts'
 import { type Plain, plainCodec } from '../../protocols/core/sub-protocol.ts'
-import { Instance, type InstanceEvent } from '../../protocols/instance.ts'
+import { Instance, type InstanceEvent, type Step } from '../../protocols/instance.ts'
 import { StepRecord } from './record.pb.ts'
 
 const codec = plainCodec<StepRecord>(StepRecord)
 
-export function encodeRecord(record: readonly InstanceEvent[]): Uint8Array {
-  return codec.encode({ events: record.flatMap(encodeEvent) })
+/** Of each message. Enough to tell two apart, without a pass over megabytes. */
+const CHECKED_BYTES = 256
+
+export function encodeRecord({ record, sends }: Step): Uint8Array {
+  return codec.encode({ events: record.flatMap(encodeEvent), said: checksum(sends) })
 }
 
 /**
@@ -19,12 +23,23 @@ export function encodeRecord(record: readonly InstanceEvent[]): Uint8Array {
 export function replay(member: Member, id: string, records: Iterable<Uint8Array>): Instance {
   const instance = new Instance(member, id)
   for (const record of records) {
-    const events = codec.decode(record).events.map((event) => decodeEvent(member, event))
-    if (instance.step(events).record.length !== events.length) {
-      throw new Error('an event is refused on replay')
-    }
+    const { events, said } = codec.decode(record)
+    const step = instance.step(events.map((event) => decodeEvent(member, event)))
+    if (step.record.length !== events.length) throw new Error('an event is refused on replay')
+    if (checksum(step.sends) !== said) throw new Error('a replay says something else than was said')
   }
   return instance
+}
+
+/** Lets a release whose rules fire in another order notice, before it contradicts an earlier one. */
+function checksum(sends: readonly Outgoing[]): number {
+  let sum = 0
+  for (const { number, protocol, p, theta, to, body } of sends) {
+    if (!protocol.numbered) continue
+    sum = crc32(`${number} ${protocol.name} ${p} ${theta} ${to.first} ${to.n} ${body.length} `, sum)
+    sum = crc32(body.subarray(0, CHECKED_BYTES), sum)
+  }
+  return sum
 }
 
 function encodeEvent(event: InstanceEvent): Plain<StepRecord.Event>[] {

@@ -121,12 +121,12 @@ export class Driver implements Seat {
     this.setTimer()
   }
 
-  private write({ record, decision }: Step): void {
-    if (record.length > 0 && this.fuse > 0) {
+  private write(step: Step): void {
+    if (step.record.length > 0 && this.fuse > 0) {
       this.act()
-      this.journal.push(encodeRecord(record))
+      this.journal.push(encodeRecord(step))
     }
-    this.decision ??= decision
+    this.decision ??= step.decision
   }
 
   private send(packet: Packet | undefined, to: number): void {

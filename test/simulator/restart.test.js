@@ -30,8 +30,7 @@ describe('the check on a restart', () => {
     const { step } = Instance.prototype
     vi.spyOn(Instance.prototype, 'step').mockImplementation(function (events) {
       const result = step.call(this, events)
-      const record = result.record.map((event) => (event.type === 'proposal' ? { type: 'nudge' } : event))
-      return { ...result, record }
+      return events.some(({ type }) => type === 'proposal') ? { ...result, record: [] } : result
     })
     const [{ violation }] = await runsOf({ schedule: 'lockstep', restartAt: 3 })
     expect(violation.kind).toBe('contradiction')

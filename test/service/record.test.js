@@ -1,0 +1,30 @@
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { Instance } from '../../protocols/instance.ts'
+import { crc32 as onNode } from '../../src/platform/crc32.node.ts'
+import { crc32 as portable } from '../../src/platform/crc32.ts'
+import { sha256 } from '../../src/platform/sha256.node.ts'
+import { encodeRecord, replay } from '../../src/service/record.ts'
+
+test.each([onNode, portable])('the checksum is the standard CRC-32, in parts or whole', (crc32) => {
+  expect(crc32('123456789')).toBe(0xcbf43926)
+  expect(crc32(new Uint8Array(new ArrayBuffer(0)), 5)).toBe(5)
+  const inParts = fc.property(fc.string({ unit: 'binary' }), fc.uint8Array(), (key, value) => {
+    expect(crc32(value, crc32(key))).toBe(onNode(Buffer.concat([Buffer.from(key), value])))
+  })
+  fc.assert(inParts, { seed: 1 })
+})
+
+test('a replay is refused if it would say other things than were said, or in another order', () => {
+  const coinKeys = new Map([[1, {}]])
+  const fingerprint = new Uint8Array(32)
+  const member = { protocol: 'hash', n: 4, self: 0, fingerprint, maxValueSize: 9, coinKeys, hash: sha256 }
+  const step = new Instance(member, 'x').step([{ type: 'proposal', value: Uint8Array.of(1) }])
+  const replaying = (sends) => () => replay(member, 'x', [encodeRecord({ ...step, sends })])
+
+  expect(replaying(step.sends)().sent).toEqual(step.sends)
+  const changed = step.sends.map((sent) => ({ ...sent, body: sent.body.toReversed() }))
+  for (const sends of [step.sends.toReversed(), step.sends.slice(1), changed]) {
+    expect(replaying(sends)).toThrow('says something else')
+  }
+})
