@@ -1,54 +1,13 @@
-import { execFile } from 'node:child_process'
-import { createHash, randomBytes } from 'node:crypto'
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
-import { afterAll, expect, test } from 'vitest'
-
-const MAIN = resolve('dist/src/cli/main.js')
-const cwd = mkdtempSync(join(tmpdir(), 'ocior-demo-'))
-afterAll(() => rmSync(cwd, { recursive: true }))
-
-const FILES = {
-  a: readFileSync('package-lock.json'),
-  b: readFileSync('LICENSE'),
-  empty: Buffer.alloc(0),
-  megabyte: randomBytes(1_000_000),
-  huge: Buffer.alloc(4 * 2 ** 20 + 1),
-}
-for (const [name, bytes] of Object.entries(FILES)) writeFileSync(join(cwd, name), bytes)
-
-function demo(call, input = '') {
-  rmSync(join(cwd, 'won'), { force: true })
-  return new Promise((done) => {
-    const settle = (error, stdout, stderr) => done({ code: error?.code ?? 0, stdout, stderr })
-    execFile(process.execPath, [MAIN, 'demo', ...call.split(' ')], { cwd }, settle).stdin.end(input)
-  })
-}
+import { existsSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { cwd, demo, expectDecision, FILES } from './demo.js'
 
 test.each([
-  ['recursive', 1, 0, 'a b'],
-  ['recursive', 2, 0, 'a b'],
   ['recursive', 3, 0, 'empty'],
-  ['recursive', 4, 0, 'megabyte'],
-  ['recursive', 5, 1, 'a b'],
-  ['recursive', 10, 3, 'a b'],
-  ['recursive', 16, 5, 'a b'],
-  ['hash', 7, 2, 'a b'],
-  ['hash', 4, 0, 'a'],
+  ['hash', 4, 1, 'megabyte a'],
   ['relaxed', 6, 1, 'a b'],
-  ['relaxed', 6, 0, 'a'],
-])('%s with %i members, %i crashed, decides one of: %s', async (protocol, nodes, crashed, files) => {
-  const { code, stdout } = await demo(
-    `--protocol ${protocol} --nodes ${nodes} --crashed ${crashed} --out won --json ${files}`,
-  )
-  expect(code).toBe(0)
-  const report = JSON.parse(stdout)
-  const won = readFileSync(join(cwd, 'won'))
-  expect(report.members.filter(({ down }) => down)).toHaveLength(crashed)
-  expect(won.equals(FILES[report.members[report.winners[0]].proposal])).toBe(true)
-  expect(report).toMatchObject({ size: won.length, sha256: createHash('sha256').update(won).digest('hex') })
-})
+])('%s with %i members, %i crashed, decides one of: %s', expectDecision)
 
 test('a person sees the partition, who was down, whose value won and what it cost', async () => {
   const { stdout } = await demo('--protocol recursive --nodes 7 --crashed 2 --out won b -', 'typed')

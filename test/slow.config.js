@@ -1,0 +1,10 @@
+// The tests that start many members as processes, which together take too long for `npm test`.
+import { fileURLToPath } from 'node:url'
+import { defineConfig } from 'vitest/config'
+import base from '../vitest.config.js'
+
+export default defineConfig({
+  ...base,
+  root: fileURLToPath(new URL('..', import.meta.url)),
+  test: { ...base.test, include: ['test/**/*.slow.js'], testTimeout: 300_000, maxWorkers: 2 },
+})
