@@ -14,7 +14,10 @@ try {
     for (const file of readdirSync(folder, { recursive: true })) {
       if (!file.endsWith('.proto')) continue
       const source = join(folder, file)
-      await generate(source, { strict: true, output })
+      // protons cannot read a package name. The bytes on the wire do not depend on it.
+      const bare = join(output, basename(file))
+      writeFileSync(bare, readFileSync(source, 'utf8').replace(/^package .*$/m, ''))
+      await generate(bare, { strict: true, output })
       const code = readFileSync(join(output, `${basename(file, '.proto')}.ts`))
       writeFileSync(source.replace(/proto$/, 'pb.ts'), code)
     }
