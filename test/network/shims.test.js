@@ -96,6 +96,19 @@ describe('the shims on TCP, Noise and yamux', () => {
     await eventually(() => expect(far.status).toBe('aborted'))
   })
 
+  it("note a protocol of the service's in the peer store once, and any other each time", async () => {
+    const start = async () => startHost(await generateKeyPair('Ed25519'))
+    const [sender, receiver] = [await start(), await start()]
+    const protocols = ['/ocior/a/1.0.0', '/other/1', '/ocior/b/1.0.0']
+    await receiver.handle(protocols, () => {})
+    const connection = await sender.dial(receiver.getMultiaddrs())
+    tuneConnection(connection)
+    const merges = vi.spyOn(sender.peerStore, 'merge')
+    for (const protocol of [...protocols, ...protocols]) await connection.newStream(protocol)
+    expect(merges.mock.calls.flatMap(([, data]) => data.protocols ?? [])).toEqual([...protocols, '/other/1'])
+    expect((await sender.peerStore.get(receiver.peerId)).protocols).toEqual(expect.arrayContaining(protocols))
+  })
+
   it('leave other transports and muxers alone', () => {
     const connection = Object.freeze({ encryption: '/tls/1.0.0', maConn: Object.freeze({}), muxer: {} })
     expect(() => tuneConnection(connection)).not.toThrow()

@@ -7,6 +7,7 @@
 import type { Connection } from '@libp2p/interface'
 import { SOCKET_BUFFER } from '../../limits.ts'
 import { type NoiseLayer, tuneNoise } from './noise.ts'
+import { noteProtocolsOnce, type WithComponents } from './peer-store.ts'
 import { boundDataFrames, type Muxer } from './yamux.ts'
 
 /** As much of Node's socket as is used here. */
@@ -28,6 +29,7 @@ const tuned = new WeakSet<Connection>()
 export function tuneConnection(connection: Connection): void {
   if (tuned.has(connection)) return
   tuned.add(connection)
+  noteProtocolsOnce(connection as WithComponents)
   const { maConn, muxer } = connection as Layers
   if (typeof maConn?.socket?.cork === 'function') gatherWrites(maConn.socket)
   if (muxer?.maConn === undefined) return
