@@ -34,6 +34,11 @@ export interface Step extends Output {
   readonly decision: Uint8Array | undefined
 }
 
+/** Whether these words of `waitingFor` mean that this member or an honest other has decided. */
+export function meansDecided(words: string): boolean {
+  return /^the decision,|members to decide$/.test(words)
+}
+
 export class Instance {
   proposed = false
 
@@ -77,7 +82,7 @@ export class Instance {
     for (const event of events) {
       const refusal = this.take(event)
       if (refusal === undefined) record.push(event)
-      else if (event.type !== 'frame' || refusal === 'needless') continue
+      else if (event.type !== 'frame' || refusal === 'needless' || refusal === 'surplus') continue
       else if (refusal === 'early') early.push(event.from)
       else {
         router.output.faults.push({ member: event.from, kind: refusal, protocol: event.frame.protocol.name })

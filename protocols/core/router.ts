@@ -90,7 +90,7 @@ export class Router {
     if (receiver === undefined) return unopened
     if (member === this.self || !contains(receiver.group, member)) return 'misplaced'
     const refusal = receiver.receive(member - receiver.group.first, frame.message as never)
-    if (refusal === undefined && frame.protocol.numbered) {
+    if ((refusal === undefined || refusal === 'surplus') && frame.protocol.numbered) {
       this.taken.set(member, taken.set(frame.number, !frame.resent))
     }
     return refusal

@@ -10,11 +10,11 @@
 export type FaultKind = 'malformed' | 'oversized' | 'repeated' | 'misplaced' | 'invalid'
 
 /**
- * Why a message was not taken. A refused message changes nothing, so a journal can leave it out.
- * Two refusals blame nobody: an `early` message is too far ahead to hold and is asked for again,
- * and a `needless` one tells nothing new.
+ * Why a message was not taken. No rule sees a refused message, so a journal can leave it out. Three
+ * refusals blame nobody: an `early` message is too far ahead to hold and is asked for again, a `needless`
+ * one tells nothing new, and a `surplus` one uses up its slot unread and is not asked for again.
  */
-export type Refusal = FaultKind | 'early' | 'needless'
+export type Refusal = FaultKind | 'early' | 'needless' | 'surplus'
 
 /** Records a message from the member at place `from`. Rules run later, in `advance`. */
 export type Receiver<Message> = (from: number, message: Message) => Refusal | undefined

@@ -3,7 +3,7 @@
  *
  * ECHOSHARE(C, y, proof) says "I have locked the leader's root C, and y is my symbol under it".
  * t + 1 shares under one root include an honest one, so that root is the only one honest members
- * lock. Later shares are needless, so they are neither hashed, kept nor journalled.
+ * lock. Later shares are surplus: neither hashed, kept nor journalled.
  */
 import type { Value } from '../coding/reed-solomon.ts'
 import type { Channel } from '../core/router.ts'
@@ -58,9 +58,8 @@ export class HashRetrieval {
   private receive(from: number, share: Share): Refusal | undefined {
     const flaw = this.commitments.flaw(share)
     if (flaw !== undefined) return flaw
-    if (this.senders.has(from)) return 'repeated'
-    if (this.root !== undefined) return 'needless'
-    this.senders.add(from)
+    if (!this.senders.add(from)) return 'repeated'
+    if (this.root !== undefined) return 'surplus'
     if (this.commitments.verify(share, from)) {
       this.roots.add(from, share.root)
       this.symbols.set(from, share.symbol)

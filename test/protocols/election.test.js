@@ -9,7 +9,7 @@ import { sha256 } from '../../src/platform/sha256.node.ts'
 import { coinShare, ELECTION_COIN, leadersOf } from '../support/machines/coins.js'
 import { agreement, machine } from '../support/machines/driver.js'
 import { forSeeds, staggered } from '../support/machines/faulty.js'
-import { bytes, range } from '../support/machines/members.js'
+import { between, bytes } from '../support/machines/members.js'
 import { OWN, Solo } from '../support/machines/solo.js'
 
 const protocol = 'hash'
@@ -69,12 +69,12 @@ describe('the election', () => {
 
 describe('the permutation', () => {
   it.each([1, 2, 7, 129, 255])('names each of %i members once', (size) => {
-    expect(permutation(sha256, bytes('coin'), size).sort((a, b) => a - b)).toEqual(range(0, size))
+    expect(permutation(sha256, bytes('coin'), size).sort((a, b) => a - b)).toEqual(between(0, size))
   })
 
   it('gives each order of three about equally often', () => {
     const counts = new Map()
-    for (const coin of range(0, 3000)) {
+    for (const coin of between(0, 3000)) {
       const order = permutation(sha256, bytes(`${coin}`), 3).join()
       counts.set(order, (counts.get(order) ?? 0) + 1)
     }
@@ -85,8 +85,8 @@ describe('the permutation', () => {
   it('makes each member first for the same number of first bytes', () => {
     const firstFor = (byte) =>
       permutation(() => Uint8Array.of(byte, ...new Array(31).fill(7)), bytes(''), 10)[0]
-    expect(range(0, 250).map(firstFor)).toEqual(range(0, 250).map((byte) => byte % 10))
-    expect(range(250, 256).map(firstFor)).toEqual([7, 7, 7, 7, 7, 7])
+    expect(between(0, 250).map(firstFor)).toEqual(between(0, 250).map((byte) => byte % 10))
+    expect(between(250, 256).map(firstFor)).toEqual([7, 7, 7, 7, 7, 7])
   })
 })
 
@@ -121,8 +121,8 @@ describe('trying leaders in turn', () => {
 
   it('stops after the last leader, and says why', () => {
     const solo = elect(start())
-    for (const rank of range(0, n)) fail(solo, rank)
-    expect(entered(solo)).toEqual(range(0, n))
+    for (const rank of between(0, n)) fail(solo, rank)
+    expect(entered(solo)).toEqual(between(0, n))
     expect(solo.machine.waitingFor()).toMatch(/every leader failed/)
   })
 })

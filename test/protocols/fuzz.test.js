@@ -7,7 +7,7 @@ import { PROTOCOLS } from '../../protocols/core/group.ts'
 import vectors from '../fixtures/vectors/wire.json' with { type: 'json' }
 import { frameBytes, instances, SUB_PROTOCOLS } from '../support/machines/driver.js'
 import { silent } from '../support/machines/faulty.js'
-import { MAX_VALUE_SIZE, Random, range } from '../support/machines/members.js'
+import { between, MAX_VALUE_SIZE, Random } from '../support/machines/members.js'
 import { Network } from '../support/machines/network.js'
 
 /** Far above any buffer that the frames here can explain, and far below the lengths that they claim. */
@@ -43,7 +43,7 @@ function randomBody(random, depth = 0) {
       depth === 0 && random.bit() ? randomBody(random, 1) : random.bytes(random.pick([0, 1, 5, 32, 96]))
     return [tag | 2, content.length & 127, ...content]
   }
-  return Uint8Array.from(range(0, 1 + random.below(2)).flatMap(field))
+  return Uint8Array.from(between(0, 1 + random.below(2)).flatMap(field))
 }
 
 /** Runs `action`, and gives the most bytes that it asked for at once. */
@@ -78,7 +78,7 @@ describe('fuzzing', () => {
   it.each(SUB_PROTOCOLS)('gets a frame or a fault from any bytes in $name', (protocol) => {
     const random = new Random(protocol.name)
     const frame = (body) => frameBytes('id', { p: 1, theta: 0, number: protocol.numbered ? 1 : 0, body })
-    const inputs = range(0, 200).flatMap(() => [
+    const inputs = between(0, 200).flatMap(() => [
       random.bytes(random.below(40)),
       frame(randomBody(random)),
       mutated(frame(randomBody(random)), random),
@@ -104,7 +104,7 @@ describe('fuzzing', () => {
       const { subProtocols } = CATALOGUE[protocol]
       const takenIn = new Set()
 
-      for (const seed of range(0, 8)) {
+      for (const seed of between(0, 8)) {
         const random = new Random(`${protocol} ${seed}`)
         const { history } = new Network(instances(), { n, protocol, seed }).propose().finish()
         // The first to send in `recursive` leads a leaf.
@@ -131,7 +131,7 @@ describe('fuzzing', () => {
           if (journal.length > before) takenIn.add(sub.name)
         }
         const largest = largestAllocation(() => {
-          for (const number of range(1, 600)) {
+          for (const number of between(1, 600)) {
             offer(number)
             network.deliverSome(random.below(2))
           }
@@ -146,10 +146,10 @@ describe('fuzzing', () => {
 
   it('reads a bitmap as the numbers in it, or refuses it', () => {
     const random = new Random('bitmap')
-    for (const _ of range(0, 1000)) {
+    for (const _ of between(0, 1000)) {
       const limit = 1 + random.below(40)
       const bitmap = random.bytes(random.below(7)).map((byte) => (random.bit() ? byte : 0))
-      const numbers = range(0, 64).filter((number) => inBitmap(bitmap, number))
+      const numbers = between(0, 64).filter((number) => inBitmap(bitmap, number))
       const valid = numbers.length > 0 && numbers.at(-1) < limit && bitmap.length <= Math.ceil(limit / 8)
       expect(fromBitmap(bitmap, limit)).toEqual(valid ? numbers : undefined)
       if (valid) expect(fromBitmap(toBitmap(numbers), limit)).toEqual(numbers)
@@ -160,7 +160,7 @@ describe('fuzzing', () => {
     const random = new Random('received')
     const instance = new Network(instances(), { n: 4, protocol: 'hash' }).propose().finish().at(0)
     const all = instance.missingAt(1, new Uint8Array(0))
-    for (const _ of range(0, 100)) {
+    for (const _ of between(0, 100)) {
       const bitmap = random.bytes(random.pick([1, 3, 500]))
       const missing = instance.missingAt(1, bitmap).map(({ number }) => number)
       expect(missing).toEqual(all.map(({ number }) => number).filter((number) => !inBitmap(bitmap, number)))

@@ -4,7 +4,7 @@ import { answerFetch, FETCH, haltedNotice, isFetchRequest } from '../../protocol
 import { HALTING, Halting } from '../../protocols/halting/halting.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
 import { frameBytes, instances, machine, overWire } from '../support/machines/driver.js'
-import { bytes, MAX_VALUE_SIZE, range } from '../support/machines/members.js'
+import { between, bytes, MAX_VALUE_SIZE } from '../support/machines/members.js'
 import { Network } from '../support/machines/network.js'
 import { OWN, Solo } from '../support/machines/solo.js'
 
@@ -30,7 +30,7 @@ describe('halting', () => {
   })
 
   it('never halts without the decision', () => {
-    const solo = start().hear(range(1, n), HALTING, { decided: true })
+    const solo = start().hear(between(1, n), HALTING, { decided: true })
     expect([solo.machine.halted, solo.act(decide).machine.halted]).toEqual([false, true])
   })
 

@@ -10,7 +10,7 @@ import { sha256 } from '../../src/platform/sha256.node.ts'
 import { idWithLeader } from '../support/machines/coins.js'
 import { agreement, machine } from '../support/machines/driver.js'
 import { forSeeds } from '../support/machines/faulty.js'
-import { bytes, MAX_VALUE_SIZE, range } from '../support/machines/members.js'
+import { between, bytes, MAX_VALUE_SIZE } from '../support/machines/members.js'
 import { Network } from '../support/machines/network.js'
 import { OWN, Solo } from '../support/machines/solo.js'
 
@@ -80,7 +80,7 @@ describe('the dispersal of hash', () => {
 
   it('does not lock without a share under that root, and does once it comes', () => {
     const lockAfter = (share) => {
-      const solo = start().hear(range(1, n), HASH_DISPERSAL, voteFor(ofA))
+      const solo = start().hear(between(1, n), HASH_DISPERSAL, voteFor(ofA))
       expect(solo.sent).toEqual([])
       return solo.hear(j, HASH_DISPERSAL, { share }).said('lock')
     }
@@ -90,7 +90,7 @@ describe('the dispersal of hash', () => {
   it('is ready at n − t LOCK, also without a share', () => {
     const solo = start()
     expect(solo.sendersUntil(solo.says('ready'), HASH_DISPERSAL, { lock: onlyJ })).toBe(n - t)
-    expect(range(0, n).filter((proposer) => solo.machine.ready(proposer))).toEqual([j])
+    expect(between(0, n).filter((proposer) => solo.machine.ready(proposer))).toEqual([j])
   })
 
   it('sends FINISH to the proposer alone at n − t READY', () => {
@@ -105,8 +105,8 @@ describe('the dispersal of hash', () => {
   })
 
   it('adds bitmaps up, and names all the proposers that fall due in one message', () => {
-    const solo = start().hear(range(1, 6), HASH_DISPERSAL, { lock: toBitmap([2]) })
-    solo.hear(range(1, 7), HASH_DISPERSAL, { lock: toBitmap([2, 5]) })
+    const solo = start().hear(between(1, 6), HASH_DISPERSAL, { lock: toBitmap([2]) })
+    solo.hear(between(1, 7), HASH_DISPERSAL, { lock: toBitmap([2, 5]) })
     expect(solo.said('ready')).toEqual([{ ready: toBitmap([2, 5]) }])
   })
 
@@ -141,8 +141,8 @@ describe('the retrieval of hash', () => {
 
   /** What comes out of each choice of t + 1 of the other members' shares. */
   function verdictsOn(shares) {
-    const subsets = range(1, n).flatMap((a) =>
-      range(a + 1, n).flatMap((b) => range(b + 1, n).map((c) => [a, b, c])),
+    const subsets = between(1, n).flatMap((a) =>
+      between(a + 1, n).flatMap((b) => between(b + 1, n).map((c) => [a, b, c])),
     )
     return subsets.map(
       (senders) => start().hear(senders, HASH_RETRIEVAL, (from) => shares[from]).machine.output,
@@ -165,7 +165,7 @@ describe('the retrieval of hash', () => {
 
   it("needs t + 1 shares under one root, each at its sender's place, and blames the others", () => {
     const solo = start().hear(1, HASH_RETRIEVAL, ofB[1]).hear(2, HASH_RETRIEVAL, ofA[3])
-    const options = { senders: range(3, n) }
+    const options = { senders: between(3, n) }
     expect(
       solo.sendersUntil(
         () => solo.machine.output,
@@ -185,9 +185,11 @@ describe('the retrieval of hash', () => {
     expect(solo.faults.map(({ member }) => member)).toEqual([1, 2])
   })
 
-  it('takes no share past the t + 1 that it needs', () => {
+  it('records no share past the t + 1 that it needs, and does not ask for it again', () => {
     const solo = start().hear([1, 2, 3], HASH_RETRIEVAL, (from) => ofA[from])
-    expect(solo.refusal(4, HASH_RETRIEVAL, ofA[4])).toBe('needless')
+    const offer = (number) => solo.offer(4, HASH_RETRIEVAL, ofA[4], { number })
+    expect([offer(1), offer(2)]).toEqual(['needless', 'repeated'])
+    expect(solo.node.context.router.receivedFrom(4)).toEqual(Uint8Array.of(0b10))
   })
 
   it('refuses flawed shares and a second one', () => {

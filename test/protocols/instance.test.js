@@ -12,7 +12,7 @@ import { favourite } from '../../protocols/recursive/recursive.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
 import { instances, overWire } from '../support/machines/driver.js'
 import { forSeeds } from '../support/machines/faulty.js'
-import { bytes, idWhere, MAX_VALUE_SIZE, membersOf, predicate, range } from '../support/machines/members.js'
+import { between, bytes, idWhere, MAX_VALUE_SIZE, membersOf, predicate } from '../support/machines/members.js'
 import { Network } from '../support/machines/network.js'
 import { Solo } from '../support/machines/solo.js'
 
@@ -122,7 +122,7 @@ describe('the router', () => {
     const solo = start()
     solo.step([{ type: 'proposal', value: bytes('value') }])
     const { machine } = solo
-    expect(machine.sent.map(({ number }) => number)).toEqual(range(1, 5))
+    expect(machine.sent.map(({ number }) => number)).toEqual(between(1, 5))
     const missing = (received) => machine.missingAt(2, toBitmap(received)).map(({ number }) => number)
     expect([missing([]), missing([2]), missing([2, 4])]).toEqual([[2, 4], [4], []])
   })

@@ -11,7 +11,7 @@ import { SHMDM, Shmdm } from '../../protocols/shmdm/shmdm.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
 import { agreement, machine } from '../support/machines/driver.js'
 import { lying, silent } from '../support/machines/faulty.js'
-import { bytes, idWhere, MAX_VALUE_SIZE, Random, range } from '../support/machines/members.js'
+import { between, bytes, idWhere, MAX_VALUE_SIZE, Random } from '../support/machines/members.js'
 import { Network } from '../support/machines/network.js'
 import { OWN, Solo } from '../support/machines/solo.js'
 
@@ -48,12 +48,12 @@ describe('SHMDM', () => {
   const initial = (value) => (from) => ({ initial: code.symbol(value, from - first) })
 
   it("carries a half's value to the other half, despite t* faulty senders", () => {
-    for (const seed of range(0, 6)) {
+    for (const seed of between(0, 6)) {
       const random = new Random(seed)
       const faulty = Object.fromEntries(
         random.members(bound, n - first).map((at) => [first + at, lying(random)]),
       )
-      const network = new Network(shmdm, { n, faulty, seed }).act(range(first, n), (one) => one.input(A))
+      const network = new Network(shmdm, { n, faulty, seed }).act(between(first, n), (one) => one.input(A))
       expect(new Set(network.deliver().outputs())).toEqual(new Set(['the value A']))
       expect(network.history.every(({ to }) => to < first)).toBe(true)
     }
@@ -61,12 +61,14 @@ describe('SHMDM', () => {
 
   it('outputs at 2t* + 1 right symbols, beside t* wrong ones', () => {
     const solo = new Solo(shmdm, { n }).hear([7, 8], SHMDM, initial(bytes('one other B')))
-    const needed = solo.sendersUntil(() => solo.machine.output, SHMDM, initial(A), { senders: range(9, n) })
+    const needed = solo.sendersUntil(() => solo.machine.output, SHMDM, initial(A), { senders: between(9, n) })
     expect([needed, solo.machine.output]).toEqual([2 * bound + 1, A])
   })
 
   it('takes the symbols of ⊥ for no value', () => {
-    expect(new Solo(shmdm, { n }).hear(range(first, n), SHMDM, initial(null)).machine.output).toBeUndefined()
+    expect(
+      new Solo(shmdm, { n }).hear(between(first, n), SHMDM, initial(null)).machine.output,
+    ).toBeUndefined()
   })
 
   it('refuses a symbol from or to the wrong half, an oversized one, and a second one', () => {
@@ -84,7 +86,7 @@ describe('the recursion', () => {
   const [n, t] = [8, 2]
   const top = committeeGroup('recursive', n)
   const start = () => new Solo(recursive, { n, id: idWhere((id) => favourite(sha256, id, top) < n / 2) })
-  const confirmed = (theta) => start().hear(range(1, 7), RECURSIVE, { finish: true }, { theta })
+  const confirmed = (theta) => start().hear(between(1, 7), RECURSIVE, { finish: true }, { theta })
   const ballots = ({ sent }) => sent.filter(({ message }) => 'a2' in message).map(({ theta }) => theta)
 
   it('splits a set into its first ⌊n/2⌋ members and the rest, and keys the sets of four or more', () => {
@@ -131,7 +133,7 @@ describe('the recursion', () => {
   it('enters a ballot with a1 = ready and a2 = finish', () => {
     const inputAfter = (senders) => {
       const solo = start().hear(senders, RBA, { ready: true }, { theta: 0 })
-      solo.hear(range(1, 7), RECURSIVE, { finish: true }, { theta: 1 })
+      solo.hear(between(1, 7), RECURSIVE, { finish: true }, { theta: 1 })
       return [solo.said('a1').length === 1, solo.said('a2')[0].a2]
     }
     expect(inputAfter([1, 2])).toEqual([false, false])
@@ -166,7 +168,7 @@ describe('the recursion', () => {
 
   it('favours each member of a set about equally often', () => {
     const counts = new Array(5).fill(0)
-    for (const id of range(0, 2000)) counts[favourite(sha256, `block-${id}`, { p: 1, n: 5 })]++
+    for (const id of between(0, 2000)) counts[favourite(sha256, `block-${id}`, { p: 1, n: 5 })]++
     for (const count of counts) expect(Math.abs(count - 400)).toBeLessThan(60)
   })
 })

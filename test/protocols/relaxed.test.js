@@ -7,7 +7,7 @@ import { UA } from '../../protocols/ua/ua.ts'
 import { idWithLeader } from '../support/machines/coins.js'
 import { instances, machine } from '../support/machines/driver.js'
 import { forSeeds, staggered } from '../support/machines/faulty.js'
-import { bytes, MAX_VALUE_SIZE, range, text } from '../support/machines/members.js'
+import { between, bytes, MAX_VALUE_SIZE, text } from '../support/machines/members.js'
 import { Network } from '../support/machines/network.js'
 import { OWN, Solo } from '../support/machines/solo.js'
 
@@ -63,11 +63,11 @@ describe('the retrieval of relaxed', () => {
 
   /** The result from n − t answers, of which the rest are "none". */
   function outputFrom({ right, wrong }, value = A) {
-    const solo = start().hear(range(1, 1 + right), RELAXED_RETRIEVAL, shareOf(value))
-    solo.hear(range(1 + right, 1 + right + wrong), RELAXED_RETRIEVAL, (from) => ({
+    const solo = start().hear(between(1, 1 + right), RELAXED_RETRIEVAL, shareOf(value))
+    solo.hear(between(1 + right, 1 + right + wrong), RELAXED_RETRIEVAL, (from) => ({
       share: code.symbol(value, from).map((byte) => byte ^ (from * 7)),
     }))
-    return solo.hear(range(1 + right + wrong, n - t), RELAXED_RETRIEVAL, {}).machine.output
+    return solo.hear(between(1 + right + wrong, n - t), RELAXED_RETRIEVAL, {}).machine.output
   }
 
   it('says "none" if it holds no share, and decodes at n − t answers', () => {

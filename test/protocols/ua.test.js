@@ -4,7 +4,7 @@ import { REPAIR, Repair } from '../../protocols/repair/repair.ts'
 import { UA, Ua } from '../../protocols/ua/ua.ts'
 import { machine } from '../support/machines/driver.js'
 import { forSeeds, staggered } from '../support/machines/faulty.js'
-import { bytes, MAX_VALUE_SIZE, range, text } from '../support/machines/members.js'
+import { between, bytes, MAX_VALUE_SIZE, text } from '../support/machines/members.js'
 import { OWN, Solo } from '../support/machines/solo.js'
 
 /** With k = 2 the codewords of A and B agree at place 0, the most that two codewords can. */
@@ -51,7 +51,7 @@ describe.each([
   })
 
   it('codes with k = ⌊e/3⌋ + 1, and sends one copy where the two symbols are equal', () => {
-    expect(start().said('symbol')).toEqual(range(1, n).map((to) => symbolOf(code, A, to)(0)))
+    expect(start().said('symbol')).toEqual(between(1, n).map((to) => symbolOf(code, A, to)(0)))
     const zeros = new Solo(ua, { n, protocol }).act((one) => one.input(null))
     expect(zeros.said('symbol')[0]).toEqual({ symbol: { receiver: new Uint8Array(2) } })
   })
@@ -78,9 +78,9 @@ describe.each([
   })
 
   it('sends SI2(1) once n − e members both match and sent SI1(1)', () => {
-    const solo = start().hear(range(2, n), UA, symbolOf(code, A))
+    const solo = start().hear(between(2, n), UA, symbolOf(code, A))
     solo.hear(1, UA, symbolOf(code, C)).hear(1, UA, { si1: true })
-    const needed = solo.sendersUntil(solo.says('si2', true), UA, { si1: true }, { senders: range(2, n) })
+    const needed = solo.sendersUntil(solo.says('si2', true), UA, { si1: true }, { senders: between(2, n) })
     expect(needed).toBe(n - e - OWN)
   })
 
@@ -129,9 +129,9 @@ describe('the repair multicast', () => {
   })
 
   it('sends CORRECT once t + 1 senders of SI2(1) gave it the same symbol', () => {
-    const solo = start().hear(range(2, n), UA, symbolOf(code, A))
+    const solo = start().hear(between(2, n), UA, symbolOf(code, A))
     solo.hear(1, UA, symbolOf(code, C)).hear(1, UA, { si2: true }).hear(2, UA, { si2: false })
-    expect(solo.sendersUntil(solo.says('correct'), UA, { si2: true }, { senders: range(3, n) })).toBe(t + 1)
+    expect(solo.sendersUntil(solo.says('correct'), UA, { si2: true }, { senders: between(3, n) })).toBe(t + 1)
     expect(solo.said('correct')).toEqual([correct(0)])
   })
 
@@ -142,8 +142,8 @@ describe('the repair multicast', () => {
   })
 
   it('still sends CORRECT after its output', () => {
-    const solo = start().hear(range(1, 6), REPAIR, correct)
-    solo.hear(range(6, 10), UA, symbolOf(code, A)).hear(range(6, 10), UA, { si2: true })
+    const solo = start().hear(between(1, 6), REPAIR, correct)
+    solo.hear(between(6, 10), UA, symbolOf(code, A)).hear(between(6, 10), UA, { si2: true })
     expect(solo.said('correct')).toEqual([correct(0)])
   })
 

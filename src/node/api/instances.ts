@@ -1,5 +1,6 @@
 /** Proposing and reading decisions. The ID is in the query, since clients rewrite `.` and `..` in a path. */
 import { setTimeout as sleep } from 'node:timers/promises'
+import { meansDecided } from '../../../protocols/instance.ts'
 import type { Mvba } from '../../service/types.ts'
 import { badRequest, bodyBytes, HttpError, hangUp, query, type Routes, sendBytes } from './requests.ts'
 
@@ -61,8 +62,8 @@ async function askAround(
   const linking = () => service.status().links.some(({ state }) => state === 'missing')
   while (performance.now() < startedAt + LINKING_MS && linking()) await sleep(POLL_MS, undefined, { signal })
   await sleep(ASKING_MS, undefined, { signal })
-  // These are the words of `Instance.waitingFor` for a member that is behind.
-  const fetching = () => waitingFor(service, id)?.startsWith('the decision')
+  // It may still be on its way here, or to the disk.
+  const coming = () => meansDecided(waitingFor(service, id) ?? '')
   const end = performance.now() + FETCHING_MS
-  while (performance.now() < end && fetching()) await sleep(ASKING_MS, undefined, { signal })
+  while (performance.now() < end && coming()) await sleep(ASKING_MS, undefined, { signal })
 }

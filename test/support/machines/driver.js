@@ -52,7 +52,7 @@ class Driver {
         frame && router.deliver(from, frame, this.machine.isEarly?.(frame) ? 'early' : undefined)
       if (refusal === undefined) record.push(event)
       else if (refusal === 'early') early.push(from)
-      else if (refusal !== 'needless') {
+      else if (refusal !== 'needless' && refusal !== 'surplus') {
         router.output.faults.push({ member: from, kind: refusal, protocol: frame.protocol.name })
       }
     }

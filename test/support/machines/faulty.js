@@ -1,6 +1,6 @@
 /** What a faulty member of a Network does with the messages that an honest one would send. */
 import { committeeGroup } from '../../../protocols/core/group.ts'
-import { Random, range } from './members.js'
+import { between, Random } from './members.js'
 import { matches, Network } from './network.js'
 
 export const silent = () => undefined
@@ -29,7 +29,7 @@ export function lying(random) {
  */
 export function forSeeds(kind, { protocol = 'recursive', sizes, runs }, check) {
   for (const n of sizes) {
-    for (const seed of range(0, runs)) {
+    for (const seed of between(0, runs)) {
       const random = new Random(`${n} ${seed}`)
       const behaviour = seed % 3 === 0 ? silent : lying(random)
       const places = random.members(committeeGroup(protocol, n).t, n)

@@ -10,7 +10,8 @@ await loadRistretto()
 export const MAX_VALUE_SIZE = 1001
 
 export const bytes = (text) => new TextEncoder().encode(text)
-export const range = (from, to) => Array.from({ length: to - from }, (_, index) => from + index)
+/** `from`, and on up to but not including `to`. */
+export const between = (from, to) => Array.from({ length: to - from }, (_, index) => from + index)
 
 /** A value as text. ⊥ and "nothing yet" stay as they are. */
 export const text = (value) => (value instanceof Uint8Array ? new TextDecoder().decode(value) : value)
@@ -40,8 +41,8 @@ export class Random {
 
   /** `count` different members of `n`. */
   members(count, n) {
-    const rest = range(0, n)
-    return range(0, count).flatMap(() => rest.splice(this.below(rest.length), 1))
+    const rest = between(0, n)
+    return between(0, count).flatMap(() => rest.splice(this.below(rest.length), 1))
   }
 
   bytes(length) {
@@ -64,7 +65,7 @@ function deal(protocol, n, random) {
     group,
     keys: dealCoinKeys(group, (length) => random.bytes(length)),
   }))
-  return range(0, n).map((self) => {
+  return between(0, n).map((self) => {
     const own = sets.filter(({ group }) => contains(group, self))
     const coinKeys = new Map(own.map(({ group, keys }) => [group.p, keys[self - group.first]]))
     return { protocol, n, self, fingerprint, maxValueSize: MAX_VALUE_SIZE, coinKeys, hash: sha256 }

@@ -11,7 +11,7 @@ import { MAX_NUMBER } from '../../../protocols/core/frame.ts'
 import { committeeGroup } from '../../../protocols/core/group.ts'
 import { answerFetch, isFetchRequest } from '../../../protocols/halting/fetch.ts'
 import { overWire, settledStep } from './driver.js'
-import { bytes, membersOf, predicate, Random, range, text } from './members.js'
+import { between, bytes, membersOf, predicate, Random, text } from './members.js'
 
 /** A pattern's `kind` is a field that the message has; any other key is one of the packet or message. */
 export function matches(packet, pattern) {
@@ -42,7 +42,7 @@ export class Network {
     Object.assign(this, { n, t: committeeGroup(protocol, n).t, id, faulty, theta: kind.theta })
     this.members = membersOf(protocol, n)
     this.nodes = this.members.map((member) => kind.start(member, id))
-    this.honest = range(0, n).filter((member) => !(member in faulty))
+    this.honest = between(0, n).filter((member) => !(member in faulty))
     /** By member: what its journal would hold. */
     this.journals = this.members.map(() => [])
     this.random = seed === undefined ? undefined : new Random(seed)
@@ -71,7 +71,7 @@ export class Network {
 
   /** Every member proposes `proposalOf(member)`, unless that is undefined. */
   propose(proposalOf = (member) => `value of ${member}`) {
-    for (const member of range(0, this.n)) {
+    for (const member of between(0, this.n)) {
       const value = proposalOf(member)
       if (value !== undefined) this.step(member, [{ type: 'proposal', value: bytes(value) }])
     }
@@ -122,7 +122,7 @@ export class Network {
   }
 
   #send(from, { protocol, p, theta, number, to: { first, n }, body }) {
-    for (const to of range(first, first + n)) {
+    for (const to of between(first, first + n)) {
       if (to === from) continue
       const packet = { from, to, protocol, p, theta, number, message: protocol.codec.decode(body) }
       if (from in this.faulty) packet.message = this.faulty[from](packet)

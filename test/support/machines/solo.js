@@ -2,7 +2,7 @@
 import { inspect } from 'node:util'
 import { committeeGroup } from '../../../protocols/core/group.ts'
 import { overWire, settledStep } from './driver.js'
-import { membersOf, predicate, range } from './members.js'
+import { between, membersOf, predicate } from './members.js'
 
 /** In an expected count of other members: the member's own message is one of the quorum. */
 export const OWN = 1
@@ -17,7 +17,7 @@ export class Solo {
   constructor(kind, { n, protocol = 'recursive', self = 0, id = 'solo' }) {
     Object.assign(this, { id, theta: kind.theta, t: committeeGroup(protocol, n).t })
     this.members = membersOf(protocol, n)
-    this.others = range(0, n).filter((member) => member !== self)
+    this.others = between(0, n).filter((member) => member !== self)
     this.node = kind.start(this.members[self], id)
     this.machine = this.node.machine ?? this.node
     this.step([])
