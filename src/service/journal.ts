@@ -5,6 +5,7 @@
  */
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Instance, Step } from '../../protocols/instance.ts'
+import { StoreError } from '../errors.ts'
 import { damaged, type Ledger } from './ledger.ts'
 import { encodeRecord, replay } from './record.ts'
 
@@ -41,7 +42,10 @@ export class Journal {
       try {
         instances.set(id, replay(member, id, records))
       } catch (error) {
-        throw damaged(`in the journal of ${JSON.stringify(id)}, ${(error as Error).message}`)
+        // The checksums held, so the records are as they were written.
+        throw new StoreError(
+          `This release cannot replay the journal of ${JSON.stringify(id)}: ${(error as Error).message}. Keep the store, and go back to the release that wrote it until that instance has halted.`,
+        )
       }
     }
     return instances

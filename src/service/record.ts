@@ -18,15 +18,15 @@ export function encodeRecord({ record, sends }: Step): Uint8Array {
 
 /**
  * The instance as it was after these records, with the same messages in `sent`. Whether they left
- * is unknown, so they may go out only as resends. Throws if a record is not one of this member's.
+ * is unknown, so they may go out only as resends. Throws if this code would not have made the records.
  */
 export function replay(member: Member, id: string, records: Iterable<Uint8Array>): Instance {
   const instance = new Instance(member, id)
   for (const record of records) {
     const { events, said } = codec.decode(record)
     const step = instance.step(events.map((event) => decodeEvent(member, event)))
-    if (step.record.length !== events.length) throw new Error('an event is refused on replay')
-    if (checksum(step.sends) !== said) throw new Error('a replay says something else than was said')
+    if (step.record.length !== events.length) throw new Error('it refuses an event')
+    if (checksum(step.sends) !== said) throw new Error('it says something else than was said')
   }
   return instance
 }

@@ -1,5 +1,6 @@
 import { cp, readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
+import { crc32 } from 'node:zlib'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { PROTOCOLS } from '../../protocols/core/group.ts'
 import { Network } from '../../src/network/network.ts'
@@ -37,7 +38,8 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
     expect(decisions.map(({ value }) => text(value))).toEqual(Array(4).fill('first'))
 
     const after = speech.by(0, id).slice(before.length)
-    const repeated = after.filter(({ number }) => number <= before.length)
+    const last = Math.max(...before.map(({ number }) => number))
+    const repeated = after.filter(({ number }) => number <= last)
     expect(repeated).not.toEqual([])
     for (const message of repeated) {
       const original = before.find(({ number }) => number === message.number)
@@ -92,6 +94,17 @@ describe('a member refuses to start on a store', () => {
       'fails its checksum',
     ],
     ['with a record under the wrong key', (store) => [record(1), store.get(record(0))], 'fails its checksum'],
+    [
+      'with a sound record that replays to other messages',
+      (store) => {
+        // The last four bytes of a record are its checksum of what was said.
+        const changed = Buffer.from(store.get(record(0)))
+        changed[changed.length - 1] ^= 1
+        changed.writeUInt32LE(crc32(changed.subarray(4), crc32(record(0))))
+        return [record(0), changed]
+      },
+      /says something else.*Keep the store/,
+    ],
     ['of a newer format', () => ['format', bytes('{"version":2}')], 'format version 2'],
     ['of another member', () => ['format', bytes('{"version":1,"peerId":"B"}')], 'belongs to member B'],
     ['that lacks a record', () => [record(0), undefined], 'is missing'],
