@@ -26,11 +26,9 @@ import { dialsFirst } from './dialling.ts'
 import { Discovery, LINK } from './discovery.ts'
 import { Inbox } from './inbox.ts'
 import { Link } from './link.ts'
+import { MemberTags } from './member-tags.ts'
 import type { Outbox, StreamMode } from './outbox.ts'
 import { Progress } from './progress.ts'
-
-/** Keeps the host from pruning a member's connection when it has too many. */
-const MEMBER_TAG = { 'ocior-member': { value: 100 } }
 
 export interface NetworkComponents extends AddressBookComponents {
   registrar: Registrar
@@ -87,6 +85,7 @@ export class Network {
   private readonly peers = new Map<number, Peer>()
   private readonly book: AddressBook
   private readonly discovery: Discovery
+  private readonly tags: MemberTags
   private readonly handled: string[] = []
 
   constructor(
@@ -100,6 +99,7 @@ export class Network {
     for (const { name } of this.protocols) {
       this.traffic[name] = { messagesSent: 0, bytesSent: 0, messagesReceived: 0, bytesReceived: 0 }
     }
+    this.tags = new MemberTags(components.peerStore, this.peerIds.toSpliced(self, 1))
     this.book = new AddressBook(components, committee, this.peerIds)
     this.discovery = new Discovery({
       book: this.book,
@@ -122,7 +122,7 @@ export class Network {
 
   /** Accepts streams from now on. */
   async listen(): Promise<void> {
-    const { registrar, peerStore } = this.components
+    const { registrar } = this.components
     const limits = { maxInboundStreams: MAX_STREAMS, maxOutboundStreams: MAX_STREAMS }
     for (const protocol of this.protocols) {
       await registrar.handle(
@@ -132,7 +132,7 @@ export class Network {
       )
       this.handled.push(protocol.id)
     }
-    for (const member of this.peers.keys()) await peerStore.merge(this.peerIds[member], { tags: MEMBER_TAG })
+    await this.tags.write()
   }
 
   /** Dials from now on. */
@@ -142,6 +142,7 @@ export class Network {
     events.addEventListener('connection:close', this.onConnection)
     events.addEventListener('peer:update', this.onPeerUpdate)
     this.discovery.start()
+    this.tags.keepRenewing()
     for (const { link } of this.peers.values()) void link.run()
   }
 
@@ -151,6 +152,7 @@ export class Network {
     events.removeEventListener('connection:close', this.onConnection)
     events.removeEventListener('peer:update', this.onPeerUpdate)
     this.discovery.stop()
+    this.tags.stop()
     for (const { link, inbox, progress } of this.peers.values()) {
       progress.stop()
       link.stop()

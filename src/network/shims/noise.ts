@@ -1,5 +1,5 @@
 /** Shims on the layer between the socket and the muxer. The cipher and its nonces stay Noise's own. */
-import type { MessageStream } from '@libp2p/interface'
+import type { Counter, MessageStream } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 
 /** Writes are gathered up to this many bytes. Past it, copying costs more than a message does. */
@@ -13,6 +13,7 @@ export interface NoiseLayer extends MessageStream {
     encodingLength(length: number): number
   }
   readonly handshake: { decrypt(message: Uint8ArrayList): Uint8Array | Uint8ArrayList }
+  readonly metrics?: Partial<Record<'decryptedPackets' | 'decryptErrors', Counter>>
   decrypt(message: Uint8ArrayList): Uint8Array | Uint8ArrayList
 }
 
@@ -69,5 +70,15 @@ function awaitLengthQuietly({ decoder }: NoiseLayer): void {
 /** Noise copies each message that came in two reads, as room for a result that Node's cipher puts elsewhere. */
 function decryptWithoutCopy(layer: NoiseLayer): void {
   const decrypt = layer.decrypt.bind(layer)
-  layer.decrypt = (message) => (message.length > SMALL ? layer.handshake.decrypt(message) : decrypt(message))
+  layer.decrypt = (message) => {
+    if (message.length <= SMALL) return decrypt(message)
+    try {
+      const plain = layer.handshake.decrypt(message)
+      layer.metrics?.decryptedPackets?.increment()
+      return plain
+    } catch (error) {
+      layer.metrics?.decryptErrors?.increment()
+      throw error
+    }
+  }
 }
