@@ -102,7 +102,9 @@ async function measureSeries(series: Series, bare: Testbed, options: Options): P
     for (const one of series) {
       const costs = await measureCase(one, members, bare, options)
       const { peakMemory, bytes } = await members.usage()
-      if (one.roundTripMs > 0 && members.proxiedBytes < bytes) throw new Error('A link went around its proxy')
+      // A frame counts when it is queued, so one on a connection that gave way to another counts twice.
+      if (one.roundTripMs > 0 && members.proxiedBytes < bytes / 2)
+        throw new Error('A link went around its proxy')
       results.push({ ...one, ...costs, idleMemory, peakMemory })
       options.progress(`${caseName(one)}: ${summary(costs.service)}; floor ${summary(costs.floor)}`)
     }
@@ -124,20 +126,20 @@ async function measureCase(
     return answers.map(({ ms }) => ms)
   }
   await members.all('prepareValues', one.size)
-  let load = await floorLoad(one, await new Meter(members, decide).run(one.warmUp))
-  const exchange = (): Promise<number[]> => bare.all('exchange', load)
-  await new Meter(bare, exchange).run(one.warmUp)
-
-  const [service, floor] = [new Meter(members, decide), new Meter(bare, exchange)]
-  await profiled(members, caseName(one), options, async () => {
-    for (let left = one.decisions, turns = TURNS; left > 0; turns--) {
-      const times = Math.ceil(left / turns)
-      left -= times
+  let load = await floorLoad(one, 0)
+  const inTurns = async (decisions: number): Promise<Pick<CaseResult, 'service' | 'floor' | 'steps'>> => {
+    const [service, floor] = [new Meter(members, decide), new Meter(bare, () => bare.all('exchange', load))]
+    const turn = Math.ceil(one.decisions / TURNS)
+    for (let left = decisions; left > 0; left -= turn) {
+      const times = Math.min(left, turn)
       load = await floorLoad(one, await service.run(times))
       await floor.run(times)
     }
-  })
-  return { service: service.cost, floor: floor.cost, steps: load.steps }
+    return { service: service.cost, floor: floor.cost, steps: load.steps }
+  }
+  // The warm-up takes turns too: V8 shrinks the heap and drops the code of a process that idles for long.
+  await inTurns(one.warmUp)
+  return profiled(members, caseName(one), options, () => inTurns(one.decisions))
 }
 
 function summary({ medianMs, cpuSeconds, bytes, messages }: Cost): string {

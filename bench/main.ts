@@ -30,7 +30,10 @@ const GROUPS: Record<string, string[]> = {
 const program = new Command('npm run bench --')
   .option('--only <names...>', 'run these parts alone, and leave the docs as they are')
   .option('--profile', `write a CPU profile of one member to ${FOLDER}/, and print its top costs`)
-  .option('--json <file>', `where the results go (default: ${FOLDER}/all.json, or some.json with --only)`)
+  .option(
+    '--json <file>',
+    `where the results go (default: ${FOLDER}/all.json, or some.json with --only or --profile)`,
+  )
   .option('--from <file>', 'measure nothing, and make the tables from these results')
   .addHelpText('after', `\nNames for --only:\n  ${[...Object.keys(GROUPS), ...PARTS].join('\n  ')}`)
 const flags = program.parse().opts<{ only?: string[]; profile?: true; json?: string; from?: string }>()
@@ -62,7 +65,7 @@ async function measure(): Promise<Results> {
     log: wanted.includes('log') ? await measureLog(options) : undefined,
     simulated: wanted.includes('simulated') ? await measureSimulated(options) : undefined,
   }
-  const path = flags.json ?? `${FOLDER}/${flags.only ? 'some' : 'all'}.json`
+  const path = flags.json ?? `${FOLDER}/${flags.only || flags.profile ? 'some' : 'all'}.json`
   await mkdir(dirname(path), { recursive: true })
   await writeFile(path, `${JSON.stringify(results, undefined, 2)}\n`)
   options.progress(`wrote ${path}`)
