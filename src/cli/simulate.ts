@@ -74,6 +74,9 @@ async function simulate({ timeline, json, ...options }: Flags): Promise<void> {
     throw new UsageError('--timeline draws one run. Leave out --runs, and choose the run with --seed.')
   }
   if (timeline !== undefined) await checkWritable(timeline)
+  if (options.adversary !== undefined && settings.faulty === 0) {
+    console.error('No member is faulty, so the adversary has no part. Raise --nodes or --faulty.')
+  }
   const { runAll } = await import('../simulator/simulate.ts')
   const { Report } = await import('../simulator/report.ts')
   const { drawTimeline } = await import('../simulator/timeline.ts')
