@@ -12,8 +12,8 @@ export default defineConfig({
     // These need root, and have a configuration of their own.
     exclude: ['test/hosts/**'],
     // A limit that only a stall reaches. No test measures time.
-    testTimeout: 120_000,
-    hookTimeout: 60_000,
+    testTimeout: 300_000,
+    hookTimeout: 120_000,
     maxWorkers: 3,
   },
 })

@@ -6,5 +6,5 @@ import base from '../vitest.config.js'
 export default defineConfig({
   ...base,
   root: fileURLToPath(new URL('..', import.meta.url)),
-  test: { ...base.test, include: ['test/**/*.slow.js'], testTimeout: 300_000, maxWorkers: 2 },
+  test: { ...base.test, include: ['test/**/*.slow.js'], maxWorkers: 2 },
 })

@@ -21,7 +21,8 @@ for (const [name, bytes] of Object.entries(FILES)) writeFileSync(join(cwd, name)
 export function demo(call, input = '') {
   rmSync(join(cwd, 'won'), { force: true })
   return new Promise((done) => {
-    const settle = (error, stdout, stderr) => done({ code: error?.code ?? 0, stdout, stderr })
+    const settle = (error, stdout, stderr) =>
+      done({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr })
     execFile(process.execPath, [MAIN, 'demo', ...call.split(' ')], { cwd }, settle).stdin.end(input)
   })
 }

@@ -73,7 +73,7 @@ test('members running hash decide through a kill, and one that was away catches 
 
   // The command comes while the member is still starting.
   running.push(run(dirs[3]))
-  expect(await ocior(['get', '--dir', dirs[3], 'a/b'])).toMatchObject({ code: 0, stdout: decided })
+  expect(await ocior(['get', '--dir', dirs[3], 'a/b', '--wait'])).toMatchObject({ code: 0, stdout: decided })
   const stopped = await Promise.all(running.map((member) => member.stop('SIGTERM')))
   expect(stopped).toMatchObject(Array(4).fill({ code: 0, stderr: expect.stringMatching(/stopped\n$/) }))
 

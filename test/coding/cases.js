@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
+import { range } from '../../src/simulator/collections.ts'
 
 export function check(numRuns, ...property) {
   fc.assert(fc.property(...property), { seed: 20_250_101, numRuns })
@@ -18,8 +19,6 @@ export function noise(size, seed = 0) {
 export function vectors(name) {
   return JSON.parse(readFileSync(new URL(`../fixtures/vectors/${name}.json`, import.meta.url), 'utf8'))
 }
-
-export const range = (length) => Array.from({ length }, (_, index) => index)
 
 export const pick = (symbols, positions) =>
   new Map(positions.map((position) => [position, symbols[position]]))

@@ -5,7 +5,8 @@ import { OnlineDecoder } from '../../protocols/coding/online.ts'
 import { Code } from '../../protocols/coding/reed-solomon.ts'
 import { loadSimdKernel } from '../../protocols/coding/simd-kernel.ts'
 import { equalBytes } from '../../protocols/core/bytes.ts'
-import { check, damages, flip, hex, noise, pick, range, shapes, values } from './cases.js'
+import { range } from '../../src/simulator/collections.ts'
+import { check, damages, flip, hex, noise, pick, shapes, values } from './cases.js'
 
 const countEqual = (held, codeword) =>
   [...held].filter(([position, symbol]) => equalBytes(symbol, codeword[position])).length

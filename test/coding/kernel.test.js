@@ -5,7 +5,8 @@ import { plainKernel } from '../../protocols/coding/kernel.ts'
 import { BINARY } from '../../protocols/coding/simd.generated.ts'
 import { loadSimdKernel } from '../../protocols/coding/simd-kernel.ts'
 import { equalBytes } from '../../protocols/core/bytes.ts'
-import { check, flip, hex, noise, range } from './cases.js'
+import { range } from '../../src/simulator/collections.ts'
+import { check, flip, hex, noise } from './cases.js'
 import * as naive from './naive.js'
 
 const simdKernel = loadSimdKernel()

@@ -2,7 +2,8 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { hashLeaf, MerkleTree, provesLeaf } from '../../protocols/coding/merkle.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
-import { check, flip, hex, noise, range, unhex, vectors } from './cases.js'
+import { range } from '../../src/simulator/collections.ts'
+import { check, flip, hex, noise, unhex, vectors } from './cases.js'
 import * as naive from './naive.js'
 
 function commit(symbols) {

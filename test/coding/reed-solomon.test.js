@@ -1,7 +1,8 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { Code } from '../../protocols/coding/reed-solomon.ts'
-import { check, hex, noise, pick, range, shapes, unhex, values, vectors } from './cases.js'
+import { range } from '../../src/simulator/collections.ts'
+import { check, hex, noise, pick, shapes, unhex, values, vectors } from './cases.js'
 import * as naive from './naive.js'
 
 describe('encoding', () => {

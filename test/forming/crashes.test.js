@@ -1,4 +1,5 @@
-import { describe, expect, test } from 'vitest'
+import { beforeEach, describe, expect, test, vi } from 'vitest'
+import { LINGER_MS } from '../../src/committee/forming/drive.ts'
 import { eventually } from '../support/committee.js'
 import { amend, expectFormed, finish, Person } from './helpers.js'
 
@@ -13,6 +14,14 @@ const crashAt = (person, field, written) => (state) => {
 }
 
 describe.each(['before', 'after'])('a crash just %s a save', (when) => {
+  // Those that are done stay until `finish` sends them away, however long the restart takes.
+  beforeEach(() => {
+    const { setTimeout } = globalThis
+    const patient = (task, ms, ...rest) => setTimeout(task, ms === LINGER_MS ? 600_000 : ms, ...rest)
+    const spy = vi.spyOn(globalThis, 'setTimeout').mockImplementation(patient)
+    return () => spy.mockRestore()
+  })
+
   test.each(SAVES)('of %s is resumed by a joiner, on a new port', async (field) => {
     const people = await Person.many(3)
     const [creator, steady, shaky] = people

@@ -8,6 +8,7 @@ import { encodeInvite, parseInvite } from '../../src/committee/forming/invite.ts
 import { loadCoinKeys } from '../../src/committee/key-share.ts'
 import { formCommittee, joinCommittee, mvba } from '../../src/index.ts'
 import { eventually, startHost } from '../support/committee.js'
+import { freePorts } from '../support/processes.js'
 
 export const amend = (invite, change) => encodeInvite({ ...parseInvite(invite), ...change })
 
@@ -20,7 +21,9 @@ export class Person {
   static async start(hostOptions) {
     const person = new Person()
     person.key = await generateKeyPair('Ed25519')
-    person.node = await startHost(person.key, hostOptions)
+    // The system could hand a port of its own choice to another test while this node restarts.
+    const addresses = { listen: [`/ip4/127.0.0.1/tcp/${await freePorts(1)}`] }
+    person.node = await startHost(person.key, { addresses, ...hostOptions })
     person.id = person.node.peerId.toString()
     return person
   }

@@ -6,31 +6,14 @@ import { ABBA } from '../../protocols/abba/abba.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
 import { Network } from '../../src/network/network.ts'
+import { MapStore } from '../log/helpers.js'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
 import { frame, prefixed, startImpostor } from '../support/impostor.js'
 
 const shared = { streams: 'shared' }
 
-/** A store in memory. `onScan` runs when a start reads the journal, which waits for it. */
-function slowStore() {
-  const data = new Map()
-  const store = {
-    open: async () => {},
-    close: async () => {},
-    get: (key) => data.get(key),
-    async write(changes) {
-      for (const [key, value] of changes) value === undefined ? data.delete(key) : data.set(key, value)
-    },
-    async *entries(prefix) {
-      await store.onScan?.()
-      yield* [...data].filter(([key]) => key.startsWith(prefix)).sort(([a], [b]) => (a < b ? -1 : 1))
-    },
-  }
-  return store
-}
-
 test('a proposal made while the journal is being read does not replace the one in it', async () => {
-  const store = slowStore()
+  const store = new MapStore()
   const committee = await TestCommittee.start(2, { down: [1], service: { ...shared, store } })
   const [service] = committee.services
   service.propose('id', bytes('first')).catch(() => {})
@@ -40,9 +23,11 @@ test('a proposal made while the journal is being read does not replace the one i
   await committee.nodes[0].stop()
 
   let again
-  store.onScan = async () => {
+  const entries = store.entries.bind(store)
+  store.entries = async function* (prefix) {
     again = service.propose('id', bytes('second'))
     for (let turn = 0; turn < 10; turn++) await new Promise(setImmediate)
+    yield* entries(prefix)
   }
   await committee.nodes[0].start()
   expect(firstRecord()).toBe(recorded)
@@ -63,7 +48,9 @@ test("a member that lacks a faulty one's DECIDED halts once another returns", as
   await committee.agree('id')
   const [halted, left] = committee.services
   await eventually(() => expect(halted.status().instances).toEqual([]))
-  expect(left.status().instances).toMatchObject([{ waitingFor: '2 of 3 members to decide' }])
+  await eventually(() =>
+    expect(left.status().instances).toMatchObject([{ waitingFor: '2 of 3 members to decide' }]),
+  )
 
   await committee.nodes[3].stop()
   await committee.start(2, shared)

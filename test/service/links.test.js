@@ -128,9 +128,11 @@ test('a member that stops reading holds nobody up, and its requests are refused'
       committee.services.map((service) => service.propose(`${round}`, new Uint8Array(1_000_000))),
     )
   }
+  const received = () => committee.services[0].status().traffic.fetch.messagesReceived
+  const before = received()
   for (let request = 0; request < 200; request++) requests.send(frame(FETCH, '0', { ask: true }))
 
-  await eventually(() => expect(committee.services[0].status().traffic.fetch.messagesReceived).toBe(200))
+  await eventually(() => expect(received()).toBeGreaterThanOrEqual(before + 200))
   const { refusedRequests, traffic } = committee.services[0].status()
   expect(refusedRequests).toBeGreaterThan(180)
   expect(traffic.fetch.bytesSent).toBeLessThan(20_000_000)

@@ -13,7 +13,8 @@ describe('the campaign', () => {
       ({ protocol, adversary, schedule }) => `${protocol} ${adversary} ${schedule}`,
     )
     expect(new Set(combinations).size).toBe(COMBINATIONS)
-    for (const settings of slice) await soundRuns(settings)
+    // Four or five members of `relaxed` have no room for an adversary.
+    for (const run of slice) await soundRuns(run.faulty > 0 ? run : { ...run, nodes: 6, faulty: 1 })
   })
 
   it.each(PROTOCOLS)('takes %s through every size from 4 to 31', (name) => {

@@ -25,10 +25,17 @@ export async function occupy(port) {
   return { close: () => new Promise((resolve) => server.close(resolve)) }
 }
 
+/** Each worker takes turns through a range of its own, since a port lies free until its member starts. */
+const PORTS = 5000
+const FIRST_PORT = 10_000 + PORTS * (Number(process.env.VITEST_POOL_ID ?? 0) % 4)
+let portsTaken = randomInt(PORTS)
+
 /** The first of `count` free ports in a row, below those that the system hands to connections. */
 export async function freePorts(count) {
   for (let attempt = 0; attempt < 100; attempt++) {
-    const base = randomInt(10_000, 32_000)
+    if (portsTaken + count > PORTS) portsTaken = 0
+    const base = FIRST_PORT + portsTaken
+    portsTaken += count
     const tried = await Promise.allSettled(Array.from({ length: count }, (_, index) => occupy(base + index)))
     await Promise.all(tried.map(({ value }) => value?.close()))
     if (tried.every(({ value }) => value)) return base

@@ -14,7 +14,8 @@ import { Reporter } from './reporter.ts'
 import type { FormingState } from './state.ts'
 import type { FormedCommittee, FormingOptions } from './types.ts'
 
-const LINGER_MS = 5000
+/** How long a member that is done stays for those that have not said so. */
+export const LINGER_MS = 5000
 const REPORT_MS = 2000
 
 export async function drive(
