@@ -21,7 +21,6 @@ export class HashRetrieval {
   /** Of the shares whose proofs hold. */
   private readonly roots = new ByteVotes()
   private readonly symbols = new Map<number, Uint8Array>()
-  private echoed = false
   private value: Value | undefined
 
   constructor(
@@ -33,8 +32,7 @@ export class HashRetrieval {
 
   /** Only the first call counts. */
   echo(share: Share): void {
-    if (!this.echoed) this.channel.broadcast(share)
-    this.echoed = true
+    if (!this.senders.has(this.scope.self)) this.channel.broadcast(share)
   }
 
   /** The leader's value, or ⊥ if its commitment is bad. Undefined until t + 1 good shares are in. */
