@@ -11,7 +11,7 @@ import { createLibp2p, type Libp2p } from 'libp2p'
 import { type Mvba, type MvbaInit, mvba } from '../src/index.ts'
 import { collectLessOften } from '../src/node/collector.ts'
 import { hostOptions } from '../src/node/host.ts'
-import { levelStore } from '../src/node/level-store.ts'
+import { levelStore } from '../src/store/level/store.ts'
 import { Floor, type Load } from './floor.ts'
 
 /** A value starts with its proposer and a serial number. The rest is noise that all members know. */

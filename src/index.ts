@@ -16,14 +16,6 @@ export type { Protocol } from '../protocols/core/group.ts'
 export type { FaultKind } from '../protocols/core/sub-protocol.ts'
 export type { Committee } from './committee/committee.ts'
 export { type DealCommitteeInit, dealCommittee } from './committee/deal.ts'
-export { formCommittee, joinCommittee } from './committee/forming/form.ts'
-export type {
-  FormCommitteeInit,
-  FormedCommittee,
-  FormingOptions,
-  FormingProgress,
-  JoinCommitteeInit,
-} from './committee/forming/types.ts'
 export type { KeyShare } from './committee/key-share.ts'
 export type { CommitteeMember } from './committee/members.ts'
 export {
@@ -37,16 +29,21 @@ export {
   StoreError,
   ValueTooLargeError,
 } from './errors.ts'
+export { formCommittee, joinCommittee } from './forming/form.ts'
+export type {
+  FormCommitteeInit,
+  FormedCommittee,
+  FormingOptions,
+  FormingProgress,
+  JoinCommitteeInit,
+} from './forming/types.ts'
+export type { LogEntry, LogOptions, LogStatus } from './log/types.ts'
 export type { LinkStatus, Traffic } from './network/network.ts'
 export { mvba } from './service/service.ts'
-export type { Store } from './service/store.ts'
 export type {
   Decision,
   Fault,
   InstanceStatus,
-  LogEntry,
-  LogOptions,
-  LogStatus,
   Mvba,
   MvbaComponents,
   MvbaEvents,
@@ -54,3 +51,4 @@ export type {
   MvbaStatus,
   Predicate,
 } from './service/types.ts'
+export type { Store } from './store/store.ts'

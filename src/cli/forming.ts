@@ -63,8 +63,8 @@ export async function holdCeremony(role: Role, options: CeremonyOptions): Promis
 }
 
 async function checkAddresses({ listen, announce = [], apiPort }: CeremonyOptions): Promise<void> {
-  const { isTcpAddress } = await import('../node/settings.ts')
-  const { MAX_ADDRESSES } = await import('../committee/forming/messages.ts')
+  const { isTcpAddress } = await import('../node/folder/settings.ts')
+  const { MAX_ADDRESSES } = await import('../forming/messages.ts')
   if (!isTcpAddress(listen) || !listen.startsWith('/ip') || !/\d$/.test(listen)) {
     throw new UsageError(
       `--listen ${listen} is not an IP and TCP multiaddr. Write it like /ip4/0.0.0.0/tcp/7400.`,

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { decodeText } from '../node/files.ts'
+import { decodeText } from '../node/folder/files.ts'
 import { addCeremonyOptions, type CeremonyOptions, holdCeremony, repeatable } from './forming.ts'
 import { examples, readInput, UsageError } from './options.ts'
 
@@ -32,8 +32,8 @@ async function readInvite(): Promise<string> {
 
 async function join(argument: string, options: CeremonyOptions): Promise<void> {
   const invite = argument === '-' ? await readInvite() : argument
-  const { parseInvite } = await import('../committee/forming/invite.ts')
-  const { isTcpAddress } = await import('../node/settings.ts')
+  const { parseInvite } = await import('../forming/invite.ts')
+  const { isTcpAddress } = await import('../node/folder/settings.ts')
   let suffix: string
   try {
     suffix = `/p2p/${parseInvite(invite).creator.peerId}`

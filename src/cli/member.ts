@@ -2,7 +2,7 @@
 import { existsSync, statSync } from 'node:fs'
 import { InvalidArgumentError, Option } from 'commander'
 import type { Client } from '../node/api/client.ts'
-import { whyNoMember } from '../node/files.ts'
+import { whyNoMember } from '../node/folder/files.ts'
 import { quoted } from '../node/plain-text.ts'
 import { appInstance } from '../service/app-ids.ts'
 import type { MvbaStatus } from '../service/types.ts'

@@ -2,8 +2,8 @@ import { isIP } from 'node:net'
 import { domainToASCII } from 'node:url'
 import { type Command, InvalidArgumentError } from 'commander'
 import { committeeGroup, type Protocol } from '../../protocols/core/group.ts'
+import type { TestnetMember } from '../node/folder/testnet.ts'
 import { runCommand, shellWord } from '../node/plain-text.ts'
-import type { TestnetMember } from '../node/testnet.ts'
 import { dirOption } from './member.ts'
 import {
   examples,
@@ -65,7 +65,7 @@ async function testnet({ dir, json, hosts = [LOOPBACK], ...init }: TestnetOption
       `--hosts names ${hosts.length} hosts for ${nodes} members. Give fewer, or raise --nodes.`,
     )
   }
-  const { isLoopback, writeTestnet } = await import('../node/testnet.ts')
+  const { isLoopback, writeTestnet } = await import('../node/folder/testnet.ts')
   const { committee, members } = await writeTestnet(dir, { ...init, hosts })
   const { fingerprint } = committee
   if (json) return console.log(JSON.stringify({ fingerprint, protocol, members }))

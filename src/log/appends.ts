@@ -2,8 +2,9 @@
  * The calls of `append` that have not returned. Their entries stand in a line until the predicate has
  * passed them and the pool has room, and the callers wait on until the log has an index for them.
  */
+
+import { Waiters } from '../engine/waiters.ts'
 import { InvalidValueError, LimitError } from '../errors.ts'
-import { Waiters } from '../service/waiters.ts'
 import type { Entry } from './batch.ts'
 import { LINE_QUOTA, Load } from './limits.ts'
 import type { Pool } from './pool.ts'

@@ -6,7 +6,7 @@
  * The changes of one slot go out in one write, and follow from its decision and the slots before it
  * alone. After a crash between the two writes, the slot is simply applied again.
  */
-import { damaged, type Ledger } from '../service/ledger.ts'
+import { damaged, type Ledger } from '../store/ledger.ts'
 import { decodeBatch, type Entry } from './batch.ts'
 
 /** How many slots are applied, and how many entries they gave. */

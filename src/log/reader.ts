@@ -1,8 +1,9 @@
 /** Readers take the log from the store at their own pace, so each holds one batch however slow it is. */
+
+import { Waiters } from '../engine/waiters.ts'
 import { afterReads } from '../platform/after-reads.ts'
-import type { LogEntry, LogOptions } from '../service/types.ts'
-import { Waiters } from '../service/waiters.ts'
 import type { History } from './history.ts'
+import type { LogEntry, LogOptions } from './types.ts'
 
 const GROWTH = 'growth'
 

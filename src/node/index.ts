@@ -5,4 +5,4 @@
  * mvba({ committee, keyShare, store: levelStore('/var/lib/app/agreement') })
  * ```
  */
-export { levelStore } from './level-store.ts'
+export { levelStore } from '../store/level/store.ts'

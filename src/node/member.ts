@@ -10,13 +10,13 @@ import { createLibp2p } from 'libp2p'
 import { register } from 'prom-client'
 import { mvba } from '../service/service.ts'
 import type { MvbaInit } from '../service/types.ts'
+import { levelStore } from '../store/level/store.ts'
 import { createServer } from './api/server.ts'
-import { FILES } from './files.ts'
-import { type MemberFolder, readMemberFolder } from './folder.ts'
+import { FILES } from './folder/files.ts'
+import { type MemberFolder, readMemberFolder } from './folder/folder.ts'
+import { postRunning } from './folder/presence.ts'
 import { discoveryModules, explainListening, hostOptions } from './host.ts'
-import { levelStore } from './level-store.ts'
 import { narrate } from './narration.ts'
-import { postRunning } from './presence.ts'
 
 interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams'> {
   mdns?: boolean

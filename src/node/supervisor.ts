@@ -6,8 +6,8 @@ import { type ChildProcess, fork } from 'node:child_process'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import type { Readable } from 'node:stream'
+import { postStarting } from './folder/presence.ts'
 import { runCommand } from './plain-text.ts'
-import { postStarting } from './presence.ts'
 
 interface SupervisorInit {
   /** The members' folders within `dir`. */

@@ -4,8 +4,8 @@
  */
 import type { CounterGroup, Histogram, Metrics, StopTimer } from '@libp2p/interface'
 import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
+import type { Tenant } from '../engine/tenant.ts'
 import type { Traffic } from '../network/network.ts'
-import type { Tenant } from './tenant.ts'
 import type { MvbaStatus } from './types.ts'
 
 const LATENCY_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300]

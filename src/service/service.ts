@@ -4,22 +4,14 @@ import { raceSignal } from 'race-signal'
 import type { Fault as MemberFault } from '../../protocols/core/router.ts'
 import { type Committee, parseCommittee } from '../committee/committee.ts'
 import { type KeyShare, loadCoinKeys, parseKeyShare } from '../committee/key-share.ts'
+import type { Tenant } from '../engine/tenant.ts'
 import { InvalidCommitteeError, InvalidValueError, NotRunningError, ValueTooLargeError } from '../errors.ts'
 import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
+import type { LogEntry, LogOptions } from '../log/types.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
 import { ServiceMetrics } from './metrics.ts'
 import { Session } from './session.ts'
-import type { Tenant } from './tenant.ts'
-import type {
-  Decision,
-  LogEntry,
-  LogOptions,
-  Mvba,
-  MvbaComponents,
-  MvbaEvents,
-  MvbaInit,
-  MvbaStatus,
-} from './types.ts'
+import type { Decision, Mvba, MvbaComponents, MvbaEvents, MvbaInit, MvbaStatus } from './types.ts'
 
 /** The agreement service, for the `services` of `createLibp2p`. Throws at once if `init` is wrong. */
 export function mvba(init: MvbaInit): (components: MvbaComponents) => Mvba {

@@ -14,8 +14,9 @@ import type { Protocol } from '../../protocols/core/group.ts'
 import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
 import type { KeyShare } from '../committee/key-share.ts'
+import type { LogEntry, LogOptions, LogStatus } from '../log/types.ts'
 import type { LinkStatus, Traffic } from '../network/network.ts'
-import type { Store } from './store.ts'
+import type { Store } from '../store/store.ts'
 
 /**
  * Says whether `value` may be decided in the instance `id`. It must be deterministic and the same at
@@ -89,26 +90,6 @@ export interface InstanceStatus {
   /** For people, such as "1 of 3 proposals". The wording may change. */
   readonly waitingFor: string
   readonly seconds: number
-}
-
-export interface LogEntry {
-  /** From 0, without gaps. */
-  readonly index: number
-  readonly value: Uint8Array
-}
-
-export interface LogOptions extends AbortOptions {
-  /** The index of the first entry to read. 0 by default. */
-  from?: number
-  /** Whether to wait for further entries at the end of the log. True by default. */
-  follow?: boolean
-}
-
-export interface LogStatus {
-  /** How many entries this member's log has. */
-  readonly length: number
-  /** Entries that this member holds, its own and others', and that have no index yet. */
-  readonly waiting: number
 }
 
 export interface MvbaStatus {

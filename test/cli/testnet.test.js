@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { createProgram } from '../../src/cli/program.ts'
 import { describeStatus } from '../../src/cli/status.ts'
-import { readMemberFolder } from '../../src/node/folder.ts'
+import { readMemberFolder } from '../../src/node/folder/folder.ts'
 import { snapshot, testnet } from '../node/helpers.js'
 import { ocior, scratch } from '../support/processes.js'
 

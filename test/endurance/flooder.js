@@ -9,9 +9,9 @@ import { frameHead, maxFrameSize, note } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HASH_RETRIEVAL } from '../../protocols/hash/retrieval.ts'
 import { UA } from '../../protocols/ua/ua.ts'
+import { RESEND } from '../../src/engine/recovery.ts'
 import { LENGTH_SIZE, MAX_BATCH_ENTRIES } from '../../src/log/batch.ts'
 import { LOG } from '../../src/log/gossip.ts'
-import { RESEND } from '../../src/service/recovery.ts'
 import { frame, prefixed } from '../support/impostor.js'
 
 const CONNECTIONS = 10

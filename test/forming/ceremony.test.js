@@ -1,6 +1,6 @@
 import { bootstrap } from '@libp2p/bootstrap'
 import { describe, expect, test, vi } from 'vitest'
-import { parseInvite } from '../../src/committee/forming/invite.ts'
+import { parseInvite } from '../../src/forming/invite.ts'
 import { formCommittee, joinCommittee } from '../../src/index.ts'
 import { bytes, text } from '../support/committee.js'
 import { amend, expectFormed, Person } from './helpers.js'
@@ -36,8 +36,7 @@ describe('a ceremony', () => {
       const real = globalThis[`set${kind}`]
       const spy = vi.spyOn(globalThis, `set${kind}`).mockImplementation((...args) => {
         const timer = real(...args)
-        if (new Error().stack.split('\n').slice(1, 5).join().includes('src/committee/forming'))
-          started.push(timer)
+        if (new Error().stack.split('\n').slice(1, 5).join().includes('src/forming')) started.push(timer)
         return timer
       })
       return { started, spy, cleared: vi.spyOn(globalThis, `clear${kind}`) }

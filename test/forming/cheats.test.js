@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { coinGroups } from '../../protocols/core/group.ts'
 import { Keygen } from '../../protocols/keygen/keygen.ts'
-import { encodeInvite } from '../../src/committee/forming/invite.ts'
+import { encodeInvite } from '../../src/forming/invite.ts'
 import { eventually } from '../support/committee.js'
 import { finish, Person } from './helpers.js'
 

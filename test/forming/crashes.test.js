@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, test, vi } from 'vitest'
-import { LINGER_MS } from '../../src/committee/forming/drive.ts'
+import { LINGER_MS } from '../../src/forming/drive.ts'
 import { eventually } from '../support/committee.js'
 import { amend, expectFormed, finish, Person } from './helpers.js'
 

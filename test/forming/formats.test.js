@@ -11,18 +11,18 @@ import { toString as toText } from 'uint8arrays/to-string'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { loadRistretto } from '../../protocols/coin/ristretto.ts'
 import { coinGroups, contains, MAX_MEMBERS } from '../../protocols/core/group.ts'
-import { Ceremony } from '../../src/committee/forming/ceremony.ts'
-import { frames } from '../../src/committee/forming/conversation.ts'
-import { encodeInvite, parseInvite, proofOf } from '../../src/committee/forming/invite.ts'
-import { FormingMessage } from '../../src/committee/forming/messages.pb.ts'
+import { peerIdBytes } from '../../src/committee/members.ts'
+import { Ceremony } from '../../src/forming/ceremony.ts'
+import { frames } from '../../src/forming/conversation.ts'
+import { encodeInvite, parseInvite, proofOf } from '../../src/forming/invite.ts'
+import { FormingMessage } from '../../src/forming/messages.pb.ts'
 import {
   decodeMessage,
   encodeMessage,
   MAX_HANDSHAKE_SIZE,
   MAX_MESSAGE_SIZE,
-} from '../../src/committee/forming/messages.ts'
-import { peerIdBytes } from '../../src/committee/members.ts'
-import { FormingFile } from '../../src/node/forming-file.ts'
+} from '../../src/forming/messages.ts'
+import { FormingFile } from '../../src/node/folder/forming-file.ts'
 
 const SEEDED = { seed: 1, numRuns: 1000 }
 const fixture = (path) => fileURLToPath(new URL(`../fixtures/${path}`, import.meta.url))

@@ -1,9 +1,9 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import { pipe } from 'it-pipe'
 import { describe, expect, test } from 'vitest'
-import { FORMING_PROTOCOL, frames } from '../../src/committee/forming/conversation.ts'
-import { parseInvite, proofOf } from '../../src/committee/forming/invite.ts'
-import { decodeMessage, encodeMessage, MAX_MESSAGE_SIZE } from '../../src/committee/forming/messages.ts'
+import { FORMING_PROTOCOL, frames } from '../../src/forming/conversation.ts'
+import { parseInvite, proofOf } from '../../src/forming/invite.ts'
+import { decodeMessage, encodeMessage, MAX_MESSAGE_SIZE } from '../../src/forming/messages.ts'
 import { amend, expectFormed, Person } from './helpers.js'
 
 /** A bare stream from one person to another. `next` gives undefined once it is over. */

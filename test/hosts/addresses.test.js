@@ -1,7 +1,7 @@
 // A member at a DNS name listens on every address, so this needs a namespace too.
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { writeTestnet } from '../../src/node/testnet.ts'
+import { writeTestnet } from '../../src/node/folder/testnet.ts'
 import { createNetwork } from '../support/namespaces.js'
 import { launch } from '../support/processes.js'
 

@@ -1,7 +1,7 @@
 // Forming a committee across hosts. Multicast and wildcard addresses are tested here alone.
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { parseInvite } from '../../src/committee/forming/invite.ts'
+import { parseInvite } from '../../src/forming/invite.ts'
 import { expectDecision, expectFolders, readJson } from '../forming/commands.js'
 import { createNetwork, moveHost } from '../support/namespaces.js'
 import { launch, scratch } from '../support/processes.js'

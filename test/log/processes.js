@@ -4,7 +4,7 @@ import { randomInt } from 'node:crypto'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { FILES } from '../../dist/src/node/files.js'
+import { FILES } from '../../dist/src/node/folder/files.js'
 
 /**
  * Appends `count` entries through all members, and tries the next member when one dies. In each round t

@@ -2,16 +2,16 @@
 import { concat } from 'uint8arrays/concat'
 import { frameHead, readFrame } from '../../protocols/core/frame.ts'
 import { Instance } from '../../protocols/instance.ts'
+import { Lobby } from '../../src/engine/lobby.ts'
 import { decodeBatch, encodeBatch, identify } from '../../src/log/batch.ts'
 import { History } from '../../src/log/history.ts'
 import { Sequencer } from '../../src/log/sequencer.ts'
 import { slotInstance } from '../../src/log/slots.ts'
-import { Ledger } from '../../src/service/ledger.ts'
-import { Lobby } from '../../src/service/lobby.ts'
 import { Agenda } from '../../src/simulator/agenda.ts'
 import { TIMINGS } from '../../src/simulator/schedules/index.ts'
 import { resolveSettings } from '../../src/simulator/settings.ts'
 import { Stage } from '../../src/simulator/stage.ts'
+import { Ledger } from '../../src/store/ledger.ts'
 import { bytes, text } from '../support/committee.js'
 
 /** In message delays. A slot takes about ten. */

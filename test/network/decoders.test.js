@@ -6,10 +6,10 @@ import fc from 'fast-check'
 import { concat } from 'uint8arrays/concat'
 import { describe, expect, test } from 'vitest'
 import { frameHead, readFrame } from '../../protocols/core/frame.ts'
+import { RESEND } from '../../src/engine/recovery.ts'
 import { AddressBook } from '../../src/network/address-book.ts'
 import { LINK } from '../../src/network/discovery.ts'
 import { FrameReader } from '../../src/network/frame-reader.ts'
-import { RESEND } from '../../src/service/recovery.ts'
 import { prefixed } from '../support/impostor.js'
 
 const SEEDED = { seed: 1, numRuns: 1000 }

@@ -1,7 +1,7 @@
 import { copyFile, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { readMemberFolder, writeMemberFolder } from '../../src/node/folder.ts'
+import { readMemberFolder, writeMemberFolder } from '../../src/node/folder/folder.ts'
 import { scratch } from '../support/processes.js'
 import { editJson, snapshot, testnet } from './helpers.js'
 

@@ -1,6 +1,6 @@
 import { readdir, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { writeTestnet } from '../../src/node/testnet.ts'
+import { writeTestnet } from '../../src/node/folder/testnet.ts'
 import { freePorts, scratch } from '../support/processes.js'
 
 /** A testnet on free loopback ports, written without the cost of a process. */

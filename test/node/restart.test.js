@@ -3,11 +3,11 @@ import { fileURLToPath } from 'node:url'
 import { crc32 } from 'node:zlib'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { PROTOCOLS } from '../../protocols/core/group.ts'
+import { Journal } from '../../src/engine/journal.ts'
 import { Network } from '../../src/network/network.ts'
 import { Client } from '../../src/node/api/client.ts'
 import { levelStore } from '../../src/node/index.ts'
 import { startMember } from '../../src/node/member.ts'
-import { Journal } from '../../src/service/journal.ts'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
 import { scratch } from '../support/processes.js'
 import { describeMessage, overhear } from '../support/speech.js'
@@ -47,7 +47,6 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
     }
   })
 
-  // If a format changes on purpose before a release, test/fixtures/members/make.js writes them anew.
   test("the fixture of a member's folder opens, and replays to the same messages", async () => {
     const fixture = fileURLToPath(new URL(`../fixtures/members/${protocol}`, import.meta.url))
     const dir = await scratch()

@@ -4,9 +4,9 @@ import { concat } from 'uint8arrays/concat'
 import { fromString } from 'uint8arrays/from-string'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { frameHead, WHOLE } from '../../protocols/core/frame.ts'
+import { RESEND } from '../../src/engine/recovery.ts'
 import { LOG } from '../../src/log/gossip.ts'
 import { LINK } from '../../src/network/discovery.ts'
-import { RESEND } from '../../src/service/recovery.ts'
 import { startHost } from './committee.js'
 
 export const prefixed = (bytes) => concat([varint(bytes.length), bytes])

@@ -8,8 +8,8 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { committeeGroup } from '../../dist/protocols/core/group.js'
-import { readToken } from '../../dist/src/node/files.js'
-import { writeTestnet } from '../../dist/src/node/testnet.js'
+import { readToken } from '../../dist/src/node/folder/files.js'
+import { writeTestnet } from '../../dist/src/node/folder/testnet.js'
 import { freePorts } from './processes.js'
 
 const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url))

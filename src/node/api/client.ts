@@ -3,9 +3,10 @@ import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { join } from 'node:path'
 import { buffer, json } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { errorCode, FILES, readToken } from '../files.ts'
+import { errorCode } from '../../platform/files.node.ts'
+import { FILES, readToken } from '../folder/files.ts'
+import { apiUrl, isStarting } from '../folder/presence.ts'
 import { runCommand } from '../plain-text.ts'
-import { apiUrl, isStarting } from '../presence.ts'
 
 /** How long a member gets to show that it is starting, and then to start. */
 const GRACE_MS = 2500

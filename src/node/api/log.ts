@@ -1,7 +1,7 @@
 /** Appending to the ordered log and reading it, a line of JSON per entry. */
 import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
-import type { LogEntry } from '../../service/types.ts'
+import type { LogEntry } from '../../log/types.ts'
 import { badRequest, bodyBytes, hangUp, query, type Routes } from './requests.ts'
 
 /** The last line of an answer that could not be finished is an error. */

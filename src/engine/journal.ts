@@ -6,7 +6,7 @@
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Instance, Step } from '../../protocols/instance.ts'
 import { StoreError } from '../errors.ts'
-import { damaged, type Ledger } from './ledger.ts'
+import { damaged, type Ledger } from '../store/ledger.ts'
 import { encodeRecord, replay } from './record.ts'
 
 // The ID comes last in each key, so no character in it means anything.

@@ -2,9 +2,9 @@
 import { encode as varint } from 'uint8-varint'
 import { concat } from 'uint8arrays/concat'
 import * as z from 'zod'
-import { HASH_SIZE } from '../../../protocols/core/bytes.ts'
-import { MAX_MEMBERS } from '../../../protocols/core/group.ts'
-import { membersSchema, peerIdSchema } from '../members.ts'
+import { HASH_SIZE } from '../../protocols/core/bytes.ts'
+import { MAX_MEMBERS } from '../../protocols/core/group.ts'
+import { membersSchema, peerIdSchema } from '../committee/members.ts'
 import { FAILURE_KINDS } from './failure.ts'
 import { FormingMessage } from './messages.pb.ts'
 

@@ -1,11 +1,11 @@
 /** The store on disk: LevelDB, audited before it opens, with every batch synced. */
 import { mkdir, realpath } from 'node:fs/promises'
 import { ClassicLevel } from 'classic-level'
-import { StoreError } from '../errors.ts'
-import { damaged } from '../service/ledger.ts'
-import type { Store } from '../service/store.ts'
-import { errorCode } from './files.ts'
-import { WriteCounter } from './level-audit.ts'
+import { StoreError } from '../../errors.ts'
+import { errorCode } from '../../platform/files.node.ts'
+import { damaged } from '../ledger.ts'
+import type { Store } from '../store.ts'
+import { WriteCounter } from './audit.ts'
 
 const OPTIONS = {
   valueEncoding: 'view',

@@ -2,7 +2,7 @@ import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
 import { frameHead, note, readFrame } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
-import { Lobby } from '../../src/service/lobby.ts'
+import { Lobby } from '../../src/engine/lobby.ts'
 
 function frameOf(id, size) {
   const outgoing = note(FETCH, 0, { value: new Uint8Array(size) })

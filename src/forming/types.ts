@@ -1,8 +1,8 @@
 /** Forming a committee as its users see it. */
 import type { AbortOptions } from '@libp2p/interface'
-import type { Committee } from '../committee.ts'
-import type { DealCommitteeInit } from '../deal.ts'
-import type { KeyShare } from '../key-share.ts'
+import type { Committee } from '../committee/committee.ts'
+import type { DealCommitteeInit } from '../committee/deal.ts'
+import type { KeyShare } from '../committee/key-share.ts'
 
 /** What the creator and the joiners both give. Aborting leaves the ceremony open, to be resumed. */
 export interface FormingOptions extends AbortOptions {

@@ -16,8 +16,8 @@ import type { Instance } from '../../protocols/instance.ts'
 import { ANSWER_RATE, FRAME_COST, REQUEST_COST } from '../limits.ts'
 import { Allowance } from '../network/allowance.ts'
 import type { Network } from '../network/network.ts'
+import type { Ledger } from '../store/ledger.ts'
 import type { Journal } from './journal.ts'
-import type { Ledger } from './ledger.ts'
 import { ResendRequest } from './resend.pb.ts'
 
 export const RESEND = subProtocol<ResendRequest>('resend', ResendRequest, { numbered: false })

@@ -10,10 +10,10 @@
 import { closeSync, openSync, writeSync } from 'node:fs'
 import { readdir, readFile, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { StoreError } from '../errors.ts'
-import { damaged } from '../service/ledger.ts'
-import { createFile, syncFolder } from './files.ts'
-import { isSoundTable, readManifest, readRecordLog } from './level-files.ts'
+import { StoreError } from '../../errors.ts'
+import { createFile, syncFolder } from '../../platform/files.node.ts'
+import { damaged } from '../ledger.ts'
+import { isSoundTable, readManifest, readRecordLog } from './files.ts'
 
 const VERSION = 1
 const WRITTEN = 'WRITTEN'

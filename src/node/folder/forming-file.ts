@@ -5,8 +5,9 @@ import { dirname, join } from 'node:path'
 import { privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { PrivateKey } from '@libp2p/interface'
 import * as z from 'zod'
-import { type FormingState, parseState } from '../committee/forming/state.ts'
-import { createFile, FILES, readJson, syncFolder, toJson } from './files.ts'
+import { type FormingState, parseState } from '../../forming/state.ts'
+import { createFile, syncFolder } from '../../platform/files.node.ts'
+import { FILES, readJson, toJson } from './files.ts'
 
 const VERSION = 1
 /** `writeMemberFolder` overlooks, and clears away, what has such a name. */

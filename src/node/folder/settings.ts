@@ -1,7 +1,7 @@
 /** What is one member's own to choose. docs/storage.md specifies the file. */
 import { multiaddr } from '@multiformats/multiaddr'
 import * as z from 'zod'
-import { refuseNewerVersion, validate } from '../committee/validation.ts'
+import { refuseNewerVersion, validate } from '../../committee/validation.ts'
 
 const VERSION = 1
 

@@ -3,11 +3,11 @@
  * message that rests on it leaves, so a member that restarts never contradicts itself.
  */
 import * as z from 'zod'
-import { FormingError } from '../../errors.ts'
-import { type Committee, parseCommittee } from '../committee.ts'
-import { type KeyShare, parseKeyShare } from '../key-share.ts'
-import { type CommitteeMember, membersSchema, peerIdSchema } from '../members.ts'
-import { hex32 } from '../validation.ts'
+import { type Committee, parseCommittee } from '../committee/committee.ts'
+import { type KeyShare, parseKeyShare } from '../committee/key-share.ts'
+import { type CommitteeMember, membersSchema, peerIdSchema } from '../committee/members.ts'
+import { hex32 } from '../committee/validation.ts'
+import { FormingError } from '../errors.ts'
 import type { Failure } from './failure.ts'
 import { parseInvite } from './invite.ts'
 import { failureSchema } from './messages.ts'

@@ -5,7 +5,8 @@
  */
 import { readFile, rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { errorCode, FILES, toJson } from './files.ts'
+import { errorCode } from '../../platform/files.node.ts'
+import { FILES, toJson } from './files.ts'
 
 const VERSION = 1
 

@@ -3,8 +3,8 @@ import { cp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { levelStore } from '../../src/node/index.ts'
+import { snapshot } from '../node/helpers.js'
 import { scratch } from '../support/processes.js'
-import { snapshot } from './helpers.js'
 
 /** All but LevelDB's lock and its notes for debugging. */
 const DATA = /\.log$|\.ldb$|^MANIFEST|^CURRENT$|^WRITTEN$/

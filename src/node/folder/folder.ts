@@ -13,20 +13,11 @@ import { privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/key
 import type { PrivateKey } from '@libp2p/interface'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import * as z from 'zod'
-import { type Committee, parseCommittee } from '../committee/committee.ts'
-import { type KeyShare, parseKeyShare } from '../committee/key-share.ts'
-import { invalid, refuseNewerVersion, validate } from '../committee/validation.ts'
-import {
-  createFile,
-  FILES,
-  namesIn,
-  readJson,
-  readToken,
-  syncFolder,
-  TOKEN_PREFIX,
-  toJson,
-  whyNoMember,
-} from './files.ts'
+import { type Committee, parseCommittee } from '../../committee/committee.ts'
+import { type KeyShare, parseKeyShare } from '../../committee/key-share.ts'
+import { invalid, refuseNewerVersion, validate } from '../../committee/validation.ts'
+import { createFile, syncFolder } from '../../platform/files.node.ts'
+import { FILES, namesIn, readJson, readToken, TOKEN_PREFIX, toJson, whyNoMember } from './files.ts'
 import { createSettings, parseSettings, type Settings } from './settings.ts'
 
 const IDENTITY_VERSION = 1

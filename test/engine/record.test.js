@@ -1,10 +1,10 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Instance } from '../../protocols/instance.ts'
+import { encodeRecord, replay } from '../../src/engine/record.ts'
 import { crc32 as onNode } from '../../src/platform/crc32.node.ts'
 import { crc32 as portable } from '../../src/platform/crc32.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
-import { encodeRecord, replay } from '../../src/service/record.ts'
 
 test.each([onNode, portable])('the checksum is the standard CRC-32, in parts or whole', (crc32) => {
   expect(crc32('123456789')).toBe(0xcbf43926)

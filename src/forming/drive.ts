@@ -6,7 +6,7 @@
  * still lacks a confirmation has stored its shares, and completes when the others run the committee.
  */
 import type { Libp2p } from '@libp2p/interface'
-import { FormingError, NotRunningError } from '../../errors.ts'
+import { FormingError, NotRunningError } from '../errors.ts'
 import type { Ceremony } from './ceremony.ts'
 import { describeFailure } from './failure.ts'
 import { Mesh } from './mesh.ts'

@@ -1,8 +1,9 @@
 /** The files of a member's folder, and the one place that reads them. It is light: every command loads it. */
 import { existsSync } from 'node:fs'
-import { open, readdir, readFile } from 'node:fs/promises'
+import { readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { shellWord } from './plain-text.ts'
+import { errorCode } from '../../platform/files.node.ts'
+import { shellWord } from '../plain-text.ts'
 
 /** docs/storage.md specifies each. */
 export const FILES = {
@@ -20,10 +21,6 @@ export const FILES = {
 } as const
 
 export const TOKEN_PREFIX = 'ocior1_'
-
-export function errorCode(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code
-}
 
 /** Text as any editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(bytes: Uint8Array): string {
@@ -88,24 +85,6 @@ export async function readToken(dir: string): Promise<string> {
 
 export function toJson(data: unknown): string {
   return `${JSON.stringify(data, undefined, 2)}\n`
-}
-
-/** Fails if the file exists. */
-export async function createFile(path: string, text: string, mode = 0o644): Promise<void> {
-  const file = await open(path, 'wx', mode)
-  try {
-    await file.writeFile(text)
-    await file.sync()
-  } finally {
-    await file.close()
-  }
-}
-
-/** Makes the names in a folder survive a power cut. Windows has no such call, and needs none. */
-export async function syncFolder(dir: string): Promise<void> {
-  if (process.platform === 'win32') return
-  const folder = await open(dir, 'r')
-  await folder.sync().finally(() => folder.close())
 }
 
 /** The names in a folder, of which one that does not exist has none. */
