@@ -39,6 +39,7 @@ export type {
 } from './forming/types.ts'
 export type { LogEntry, LogOptions, LogStatus } from './log/types.ts'
 export type { LinkStatus, Traffic } from './network/network.ts'
+export type { Problem } from './problem.ts'
 export { mvba } from './service/service.ts'
 export type {
   Decision,

@@ -9,19 +9,21 @@ import type { Frame } from '../../protocols/core/frame.ts'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import type { Check } from '../../protocols/core/verdicts.ts'
 import { FETCH, isFetchRequest } from '../../protocols/halting/fetch.ts'
 import { Instance, type InstanceEvent, type Step } from '../../protocols/instance.ts'
 import { LimitError } from '../errors.ts'
 import type { Budgets } from '../limits.ts'
+import type { Memory } from '../memory/memory.ts'
 import type { Network } from '../network/network.ts'
 import { afterReads } from '../platform/after-reads.ts'
 import type { Ledger } from '../store/ledger.ts'
 import { Journal } from './journal.ts'
 import { Lobby } from './lobby.ts'
 import { Lookups } from './lookups.ts'
+import { Prompter } from './prompter.ts'
 import { RESEND, Recovery } from './recovery.ts'
 import type { ResendRequest } from './resend.pb.ts'
+import { Splits } from './splits.ts'
 import type { Tenant } from './tenant.ts'
 import { Waiters } from './waiters.ts'
 
@@ -29,6 +31,7 @@ interface EngineInit {
   readonly member: Member
   readonly network: Network
   readonly ledger: Ledger
+  readonly memory: Memory
   readonly budgets: Budgets
   readonly maxOpenInstances: number
   fault(fault: Fault, id: string | undefined): void
@@ -49,8 +52,10 @@ export class Engine {
   readonly running = new Map<string, Running>()
   readonly journal: Journal
   readonly recovery: Recovery
+  readonly splits: Splits
 
   private readonly tenants = new Map<string, Tenant>()
+  private readonly prompter: Prompter
   private readonly lobby: Lobby
   private readonly lookups: Lookups
   private readonly waiters: Waiters<Uint8Array>
@@ -67,6 +72,12 @@ export class Engine {
     this.lobby = new Lobby(member.n, budgets.lobby, member.maxValueSize, (from) =>
       this.recovery.dropped(from),
     )
+    const { peerIds } = network
+    this.splits = new Splits({ member, peerIds, ledger, journal: this.journal, failed: init.failed })
+    this.prompter = new Prompter({
+      validate: (id, value) => this.tenant(id)?.validate(id.slice(1), value) ?? false,
+      give: (id, event) => this.give(this.running.get(id), event),
+    })
     this.lookups = new Lookups(member.n, this.journal)
     this.waiters = new Waiters((id) => {
       if (!this.running.has(id)) this.recovery.forget(id)
@@ -79,10 +90,17 @@ export class Engine {
 
   /** Takes up the instances of the journal. What they had said goes out when the peers ask for it. */
   async restore(): Promise<void> {
-    for (const [id, instance] of await this.journal.restore(this.init.member)) {
-      const running = this.run(id, instance)
-      for (const check of instance.unansweredChecks()) this.check(running, check)
-    }
+    this.splits.load()
+    for (const [id, instance] of await this.journal.restore(this.init.member)) this.run(id, instance)
+  }
+
+  wordsOf(member: number): string[] {
+    const running = [...this.running.values()]
+    return running.filter(({ instance }) => instance.receivedFrom(member).length > 0).map(({ id }) => id)
+  }
+
+  standingChanged(): void {
+    for (const running of this.running.values()) this.give(running)
   }
 
   stop(reason: Error): void {
@@ -90,6 +108,7 @@ export class Engine {
     this.running.clear()
     this.due.clear()
     this.recovery.stop()
+    this.prompter.stop()
     this.waiters.rejectAll(reason)
   }
 
@@ -144,6 +163,7 @@ export class Engine {
     if (this.stopped) return
     const found = this.lobby.sendersOf(id) > 0 ? 'new' : this.lookups.find(from, id)
     if (found === 'refused') this.recovery.dropped(from)
+    if (found === 'halted' && frame !== undefined) this.splits.late(from, frame)
     if (found !== 'new') return
     this.lobby.add(from, id, frame)
     const { t } = committeeGroup(member.protocol, member.n)
@@ -160,6 +180,7 @@ export class Engine {
     const running = { id, instance, openedAt: performance.now(), events: this.lobby.take(id) }
     this.running.set(id, running)
     this.recovery.track(id, instance)
+    this.prompter.watch(id, instance)
     this.give(running)
     if (instance.decision === undefined) {
       queueMicrotask(() => this.stopped || this.tenant(id)?.opened(id.slice(1)))
@@ -197,7 +218,8 @@ export class Engine {
     for (const from of step.early) this.recovery.dropped(from)
     // An instance that is being fetched has no use for the streams of the agreement.
     if (!instance.behind) for (const route of step.routes) network.prepare(id, route)
-    for (const check of step.checks) this.check(running, check)
+    this.prompter.stepped(id, step)
+    this.splits.stepped(id, instance)
     for (const fault of step.faults) this.init.fault(fault, id)
 
     // A record that leads to nothing yet can wait for the next write.
@@ -211,14 +233,6 @@ export class Engine {
     })
   }
 
-  private check(running: Running, { check, value }: Check): void {
-    const { id } = running
-    void Promise.resolve().then(async () => {
-      const valid = (await this.tenant(id)?.validate(id.slice(1), value)) ?? false
-      this.give(running, { type: 'verdict', check, valid })
-    })
-  }
-
   private report(id: string, decision: Uint8Array, { record }: Step): void {
     this.lagging = record.some((event) => event.type === 'frame' && event.frame.protocol === FETCH)
     this.waiters.resolve(id, decision)
@@ -229,6 +243,7 @@ export class Engine {
     this.running.delete(id)
     this.journal.halt(id)
     this.lookups.halted(id)
+    this.prompter.forget(id)
     this.recovery.forget(id)
     this.init.network.release(id)
   }

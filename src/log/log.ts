@@ -5,15 +5,20 @@
  * only changes state and asks for a `turn`, which then does all that has become due, so that the
  * entries of one turn of the event loop share a frame and a batch.
  */
+
+import type { PrivateKey } from '@libp2p/interface'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import type { FaultKind, Plain } from '../../protocols/core/sub-protocol.ts'
+import type { FaultKind, Plain, SubProtocol } from '../../protocols/core/sub-protocol.ts'
+import type { Committee } from '../committee/committee.ts'
 import type { Engine } from '../engine/engine.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import { InvalidValueError, NotRunningError, ValueTooLargeError } from '../errors.ts'
+import type { Memory } from '../memory/memory.ts'
 import type { Network } from '../network/network.ts'
 import { afterReads } from '../platform/after-reads.ts'
+import type { Problem } from '../problem.ts'
 import { damaged, type Ledger } from '../store/ledger.ts'
 import { Appends } from './appends.ts'
 import { decodeBatch, type Entry, encodeBatch, identify, LENGTH_SIZE } from './batch.ts'
@@ -28,6 +33,8 @@ import { Sequencer } from './sequencer.ts'
 import { isSlotName, LOG_LETTER, slotInstance } from './slots.ts'
 import type { LogEntry, LogOptions, LogStatus } from './types.ts'
 
+export const LOG_PROTOCOLS: readonly SubProtocol[] = [LOG]
+
 /** The timer only ever resends, and runs only while something waits. */
 const TICK_MS = 500
 
@@ -39,11 +46,15 @@ const OPENER_KEY = 'log/opener'
 
 interface LogInit {
   readonly member: Member
+  readonly committee: Committee
+  readonly privateKey: PrivateKey
+  readonly enabled: boolean
+  readonly memory: Memory
   readonly engine: Engine
   readonly ledger: Ledger
   readonly network: Network
   /** The app's predicate of an entry. Never rejects. */
-  predicate(value: Uint8Array): Promise<boolean>
+  predicate(value: Uint8Array): boolean | Promise<boolean>
   fault(fault: Fault): void
   failed(error: Error): void
 }
@@ -67,7 +78,8 @@ export class OrderedLog implements Tenant {
   private timer: ReturnType<typeof setTimeout> | undefined
 
   constructor(private readonly init: LogInit) {
-    const { member, engine, ledger, network, predicate } = init
+    const { member, engine, ledger, network, enabled } = init
+    const predicate = async (value: Uint8Array): Promise<boolean> => enabled && init.predicate(value)
     this.sequencer = new Sequencer(member)
     this.pool = this.sequencer.pool
     this.history = new History(ledger, (slot) => engine.journal.decision(slotInstance(slot)))
@@ -104,6 +116,10 @@ export class OrderedLog implements Tenant {
 
   status(): LogStatus {
     return { length: this.history.written.length, waiting: this.pool.size + this.appends.size }
+  }
+
+  problems(): Problem[] {
+    return []
   }
 
   append(value: Uint8Array, signal?: AbortSignal): number | Promise<number> {

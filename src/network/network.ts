@@ -21,6 +21,7 @@ import type { Fault } from '../../protocols/core/router.ts'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
 import { type Budgets, MAX_STREAMS } from '../limits.ts'
+import type { Problem } from '../problem.ts'
 import { AddressBook, type AddressBookComponents } from './address-book.ts'
 import { dialsFirst } from './dialling.ts'
 import { Discovery, LINK } from './discovery.ts'
@@ -191,6 +192,10 @@ export class Network {
   /** Undefined for this member itself. */
   link(member: number): Link | undefined {
     return this.peers.get(member)?.link
+  }
+
+  problems(): Problem[] {
+    return []
   }
 
   status(): LinkStatus[] {

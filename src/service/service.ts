@@ -10,6 +10,7 @@ import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
 import type { LogEntry, LogOptions } from '../log/types.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
 import { ServiceMetrics } from './metrics.ts'
+import { WatchedPredicate } from './predicate.ts'
 import { Session } from './session.ts'
 import type { Decision, Mvba, MvbaComponents, MvbaEvents, MvbaInit, MvbaStatus } from './types.ts'
 
@@ -20,6 +21,9 @@ export function mvba(init: MvbaInit): (components: MvbaComponents) => Mvba {
     streams = 'tuple',
     maxOpenInstances = DEFAULT_MAX_OPEN_INSTANCES,
     store,
+    log = true,
+    afresh = false,
+    ranBefore = false,
   } = init
   const committee = parseCommittee(init.committee)
   const keyShare = parseKeyShare(init.keyShare, committee)
@@ -28,8 +32,21 @@ export function mvba(init: MvbaInit): (components: MvbaComponents) => Mvba {
   if (!Number.isInteger(maxOpenInstances) || maxOpenInstances < 1) {
     throw new TypeError('maxOpenInstances must be a whole number of at least 1.')
   }
-  return (components) =>
-    new MvbaService(components, { committee, keyShare, predicate, streams, maxOpenInstances, store })
+  for (const [name, value] of Object.entries({ log, afresh })) {
+    if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`)
+  }
+  const settings = {
+    committee,
+    keyShare,
+    predicate,
+    streams,
+    maxOpenInstances,
+    store,
+    log,
+    afresh,
+    ranBefore,
+  }
+  return (components) => new MvbaService(components, settings)
 }
 
 type Settings = Required<Omit<MvbaInit, 'store'>> & Pick<MvbaInit, 'store'>
@@ -40,7 +57,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #components: MvbaComponents
   readonly #settings: Settings
   readonly #logger: Logger
-  readonly #memory = new Map<string, Uint8Array>()
+  readonly #predicate: WatchedPredicate
+  readonly #entries = new Map<string, Uint8Array>()
   readonly #metrics: ServiceMetrics | undefined
   #session: Session | undefined
   #running = false
@@ -53,6 +71,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     this.#components = components
     this.#settings = settings
     this.#logger = components.logger.forComponent('ocior:mvba')
+    this.#predicate = new WatchedPredicate(settings.predicate, this.#logger)
     this.#metrics = components.metrics && new ServiceMetrics(components.metrics, () => this.status())
   }
 
@@ -62,18 +81,21 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   }
 
   async #start(): Promise<void> {
-    const { committee, keyShare, store, streams, maxOpenInstances } = this.#settings
+    const { committee, keyShare, store, streams, maxOpenInstances, log, afresh, ranBefore } = this.#settings
     const session: Session = new Session(this.#components, {
       committee,
       self: committee.members.findIndex(({ peerId }) => peerId === keyShare.peerId),
       coinKeys: await loadCoinKeys(committee, keyShare),
       store,
-      memory: this.#memory,
+      entries: this.#entries,
+      log,
+      afresh,
+      ranBefore,
       streams,
       maxOpenInstances,
       app: this.#tenant(),
       // No instance of the app's has the empty ID.
-      validateEntry: (value) => this.#validate('', value),
+      validateEntry: (value) => this.#predicate.judge('', value),
       metrics: this.#metrics,
       fault: (fault, id) => this.#reportFault(session, fault, id),
       failed: (error) => {
@@ -108,8 +130,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     const own = copyWithin(this.#settings.committee, value)
     this.#live()
     signal?.throwIfAborted()
-    const proposing = Promise.all([this.#validate(id, own), this.#started]).then(([valid]) => {
-      if (!valid) throw new InvalidValueError(`The predicate refuses the value for ${JSON.stringify(id)}.`)
+    const proposing = Promise.all([this.#predicate.demand(id, own), this.#started]).then(() => {
       this.#live().engine.propose(instance, own)
     })
     await raceSignal(proposing, signal)
@@ -149,6 +170,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
       log: session?.log.status() ?? { length: 0, waiting: 0 },
       traffic: structuredClone(session?.network.traffic ?? {}),
       refusedRequests: session?.engine.recovery.refusals ?? 0,
+      problems: [...(session?.problems() ?? []), ...this.#predicate.problems()],
       ...(session?.failure && { failure: session.failure.message }),
     }
   }
@@ -161,20 +183,11 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     return this.#session
   }
 
-  async #validate(id: string, value: Uint8Array): Promise<boolean> {
-    try {
-      return Boolean(await this.#settings.predicate(value, id))
-    } catch (error) {
-      this.#logger('the predicate threw in %j - %e', id, error)
-      return false
-    }
-  }
-
   #tenant(): Tenant {
     return {
       letter: APP,
       owns: isValidId,
-      validate: (id, value) => this.#validate(id, value),
+      validate: (id, value) => this.#predicate.judge(id, value),
       opened: (id) => this.safeDispatchEvent('instance', { detail: { id } }),
       decided: (id, value) => {
         this.#logger('decided %j, %d bytes', id, value.length)

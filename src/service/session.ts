@@ -12,10 +12,11 @@ import { RESEND } from '../engine/recovery.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import { NotRunningError } from '../errors.ts'
 import { budgets } from '../limits.ts'
-import { LOG } from '../log/gossip.ts'
-import { OrderedLog } from '../log/log.ts'
+import { LOG_PROTOCOLS, OrderedLog } from '../log/log.ts'
+import { MEMORY_PROTOCOLS, Memory } from '../memory/memory.ts'
 import { Network, type NetworkComponents } from '../network/network.ts'
 import type { StreamMode } from '../network/outbox.ts'
+import type { Problem } from '../problem.ts'
 import { Ledger } from '../store/ledger.ts'
 import type { Store } from '../store/store.ts'
 import type { ServiceMetrics } from './metrics.ts'
@@ -25,13 +26,17 @@ interface SessionInit {
   readonly self: number
   readonly coinKeys: ReadonlyMap<number, CoinKey>
   readonly store: Store | undefined
-  readonly memory: Map<string, Uint8Array>
+  /** Without a store, where the ledger's entries stay from one session to the next. */
+  readonly entries: Map<string, Uint8Array>
+  readonly log: boolean
+  readonly afresh: boolean
+  readonly ranBefore: boolean
   readonly streams: StreamMode
   readonly maxOpenInstances: number
   readonly app: Tenant
   readonly metrics: ServiceMetrics | undefined
-  /** The predicate of the log's entries. Never rejects. */
-  validateEntry(value: Uint8Array): Promise<boolean>
+  /** The predicate of the log's entries. Never throws or rejects. */
+  validateEntry(value: Uint8Array): boolean | Promise<boolean>
   fault(fault: Fault, id: string | undefined): void
   failed(error: Error): void
 }
@@ -39,6 +44,7 @@ interface SessionInit {
 export class Session {
   readonly ledger: Ledger
   readonly network: Network
+  readonly memory: Memory
   readonly engine: Engine
   readonly log: OrderedLog
   failure: Error | undefined
@@ -47,12 +53,12 @@ export class Session {
     components: NetworkComponents,
     private readonly init: SessionInit,
   ) {
-    const { committee, self, coinKeys, streams, maxOpenInstances } = init
+    const { committee, self, coinKeys, streams, maxOpenInstances, afresh, ranBefore } = init
     const { protocol, maxValueSize } = committee
     const fingerprint = fromString(committee.fingerprint, 'hex')
     const n = committee.members.length
     const member: Member = { protocol, n, self, fingerprint, maxValueSize, coinKeys, hash: sha256 }
-    const protocols = [...CATALOGUE[protocol].subProtocols, RESEND, LOG]
+    const protocols = [...CATALOGUE[protocol].subProtocols, RESEND, ...LOG_PROTOCOLS, ...MEMORY_PROTOCOLS]
     const failed = (error: Error): void => this.fail(error)
     const fault = (reported: Fault, id?: string): void => {
       this.network.countFault(reported.member)
@@ -60,7 +66,7 @@ export class Session {
     }
     const shared = { budgets: budgets(protocols, maxValueSize) }
 
-    this.ledger = new Ledger(init.store, failed, init.memory)
+    this.ledger = new Ledger(init.store, failed, init.entries)
     this.network = new Network(components, {
       ...shared,
       committee,
@@ -70,20 +76,22 @@ export class Session {
       frame: (from, frame) => this.receive(from, frame),
       fault,
       linkOpened: (peer) => {
+        this.memory.linkOpened(peer)
         this.engine.linkOpened(peer)
         this.log.linkOpened(peer)
       },
     })
     const { ledger, network } = this
-    this.engine = new Engine({ ...shared, member, network, ledger, maxOpenInstances, fault, failed })
+    const parts = { member, committee, privateKey: components.privateKey, ledger, network, fault, failed }
+    const memory = new Memory({ ...parts, afresh, ranBefore })
+    this.memory = memory
+    this.engine = new Engine({ ...shared, ...parts, memory, maxOpenInstances })
     this.log = new OrderedLog({
-      member,
-      ledger,
-      network,
-      failed,
+      ...parts,
+      memory,
       engine: this.engine,
+      enabled: init.log,
       predicate: init.validateEntry,
-      fault,
     })
     for (const tenant of [init.app, this.log]) this.engine.addTenant(init.metrics?.timed(tenant) ?? tenant)
   }
@@ -91,7 +99,8 @@ export class Session {
   async start(): Promise<void> {
     const { committee, self } = this.init
     await this.ledger.open({ committee: committee.fingerprint, peerId: committee.members[self].peerId })
-    this.log.load()
+    await this.log.load()
+    await this.memory.start(this.engine)
     await this.engine.restore()
     this.log.start()
     await this.network.listen()
@@ -101,14 +110,20 @@ export class Session {
     const reason = new NotRunningError('The service has stopped.')
     this.log.stop(reason)
     this.engine.stop(reason)
+    this.memory.stop()
     await this.network.stop()
     await this.ledger.close()
+  }
+
+  problems(): Problem[] {
+    return [this.network, this.memory, this.engine.splits, this.log].flatMap((part) => part.problems())
   }
 
   /** Reading the store can fail, and a throw in a stream's listener would end the process. */
   private receive(from: number, frame: Frame): void {
     try {
-      if (frame.protocol === LOG) this.log.receive(from, frame)
+      if (LOG_PROTOCOLS.includes(frame.protocol)) this.log.receive(from, frame)
+      else if (MEMORY_PROTOCOLS.includes(frame.protocol)) this.memory.receive(from, frame)
       else this.engine.receive(from, frame)
     } catch (error) {
       this.fail(error as Error)
@@ -120,6 +135,7 @@ export class Session {
     this.failure = error
     this.log.stop(error)
     this.engine.stop(error)
+    this.memory.stop()
     this.network.stop().catch(() => {})
     this.init.failed(error)
   }

@@ -16,6 +16,7 @@ import type { Committee } from '../committee/committee.ts'
 import type { KeyShare } from '../committee/key-share.ts'
 import type { LogEntry, LogOptions, LogStatus } from '../log/types.ts'
 import type { LinkStatus, Traffic } from '../network/network.ts'
+import type { Problem } from '../problem.ts'
 import type { Store } from '../store/store.ts'
 
 /**
@@ -43,6 +44,12 @@ export interface MvbaInit {
   streams?: 'tuple' | 'shared'
   /** How many instances may be open before a proposal for another is refused. 1,024 by default. */
   maxOpenInstances?: number
+  /** False switches the ordered log off. Give every member the same. */
+  log?: boolean
+  /** Goes on with the store as it is, although more than t members have lost theirs. */
+  afresh?: boolean
+  /** @internal Something outside the store says that this member has run. */
+  ranBefore?: boolean
 }
 
 /** What the service takes from its libp2p node. */
@@ -104,6 +111,8 @@ export interface MvbaStatus {
   readonly traffic: Readonly<Record<string, Readonly<Traffic>>>
   /** Peers' requests for resends and decisions that were refused for coming too fast. */
   readonly refusedRequests: number
+  /** What an operator should know of. Empty when all is well. */
+  readonly problems: readonly Problem[]
   /** Why the member has fallen silent, if it has. */
   readonly failure?: string
 }

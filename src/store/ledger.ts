@@ -5,7 +5,7 @@
  * in the meantime gather for the next. Waiters are called in order. If a write fails none is ever
  * called again, so the member falls silent rather than say what it has not recorded.
  */
-import { allocUnsafe } from 'uint8arrays/alloc'
+import { concat } from 'uint8arrays/concat'
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import { crc32 } from '#crc32'
@@ -71,8 +71,10 @@ export class Ledger {
     for await (const [key, sealed] of this.store?.entries(prefix) ?? []) yield [key, unseal(key, sealed)]
   }
 
-  put(key: string, value: Uint8Array): void {
-    this.changes.set(key, this.durable ? seal(key, value) : value)
+  /** The value may come in parts, which are joined in the one copy that is made. */
+  put(key: string, value: Uint8Array | readonly Uint8Array[]): void {
+    if (this.durable) this.changes.set(key, seal(key, value instanceof Uint8Array ? [value] : value))
+    else this.changes.set(key, value instanceof Uint8Array ? value : concat([...value]))
   }
 
   delete(key: string): void {
@@ -125,11 +127,10 @@ function checksum(key: string, value: Uint8Array): number {
   return crc32(value, crc32(key))
 }
 
-function seal(key: string, value: Uint8Array): Uint8Array {
-  const sealed = allocUnsafe(CHECKSUM_SIZE + value.length)
-  const sum = checksum(key, value)
+function seal(key: string, parts: readonly Uint8Array[]): Uint8Array {
+  const sealed = concat([new Uint8Array(CHECKSUM_SIZE), ...parts])
+  const sum = checksum(key, sealed.subarray(CHECKSUM_SIZE))
   for (let at = 0; at < CHECKSUM_SIZE; at++) sealed[at] = sum >>> (8 * at)
-  sealed.set(value, CHECKSUM_SIZE)
   return sealed
 }
 
