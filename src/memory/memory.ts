@@ -46,6 +46,12 @@ export class Memory {
     return 'speak'
   }
 
+  /** This member is about to say something that it must remember. Call it before `ledger.afterWrite`. */
+  spoke(): void {}
+
+  /** The engine holds `id` back, because its standing is `wait`. */
+  held(_id: string): void {}
+
   linkOpened(_member: number): void {}
 
   receive(_from: number, _frame: Frame): void {}
