@@ -1,5 +1,6 @@
 /** The wire form of a message: an envelope that says its tuple (ID, p, θ), around a protobuf body. */
-import { writer } from 'protons-runtime'
+import { type Reader, reader, writer } from 'protons-runtime'
+import { BoundedReader, TooLongError } from './fields.ts'
 import { Envelope } from './frame.pb.ts'
 import type { FaultKind, SubProtocol } from './sub-protocol.ts'
 
@@ -14,6 +15,9 @@ const OVERHEAD = 40 * 1024
 
 /** Room in a numbered frame for all but the bytes fields of its message: the ID, tags and numbers. */
 const PADDING = 512
+
+/** An envelope has six. */
+const ENVELOPE_FIELDS = 16
 
 /** Tag of `Envelope.body`: field 6, length-delimited. */
 const BODY_TAG = (6 << 3) | 2
@@ -50,7 +54,7 @@ export interface Frame {
 }
 
 export function maxFrameSize(protocol: SubProtocol, maxValueSize: number): number {
-  return OVERHEAD + protocol.payloads * maxValueSize
+  return OVERHEAD + protocol.room + protocol.payloads * maxValueSize
 }
 
 /** An unnumbered message about a whole instance, for one member. */
@@ -66,19 +70,48 @@ export function frameHead(id: string, { p, theta, number, body }: Outgoing, rese
   return head.uint32(BODY_TAG).uint32(body.length).finish()
 }
 
-/** Never throws, and allocates nothing by a length that the bytes claim. */
+/** Never throws, allocates nothing by a length that the bytes claim, and reads a bounded number of fields. */
 export function readFrame(protocol: SubProtocol, bytes: Uint8Array, maxValueSize: number): Frame | FaultKind {
+  return read(protocol, bytes, maxValueSize, bounded)
+}
+
+/** For a frame in this member's journal, which an earlier release may have taken with any number of fields. */
+export function readStoredFrame(
+  protocol: SubProtocol,
+  bytes: Uint8Array,
+  maxValueSize: number,
+): Frame | FaultKind {
+  return read(protocol, bytes, maxValueSize, reader)
+}
+
+function bounded(bytes: Uint8Array, maxFields: number): Reader {
+  return new BoundedReader(bytes, maxFields)
+}
+
+function read(
+  protocol: SubProtocol,
+  bytes: Uint8Array,
+  maxValueSize: number,
+  open: typeof bounded,
+): Frame | FaultKind {
   if (bytes.length > maxFrameSize(protocol, maxValueSize)) return 'oversized'
   try {
-    const { instance: id, p, theta, number, resent, body } = Envelope.decode(bytes)
+    const {
+      instance: id,
+      p,
+      theta,
+      number,
+      resent,
+      body,
+    } = Envelope.codec().decode(open(bytes, ENVELOPE_FIELDS))
     if (protocol.numbered ? number < 1 || number > MAX_NUMBER : number !== 0) return 'malformed'
-    const message = protocol.codec.decode(body)
+    const message = protocol.codec.codec().decode(open(body, protocol.maxFields))
     // Unknown fields could otherwise pad a vote to the size of a value, in memory and on disk.
     const room = protocol.numbered ? PADDING : OVERHEAD
     if (bytes.length > room && bytes.length > room + bytesIn(message)) return 'oversized'
     return { protocol, id, p, theta, number, resent, message, bytes }
-  } catch {
-    return 'malformed'
+  } catch (error) {
+    return error instanceof TooLongError ? 'oversized' : 'malformed'
   }
 }
 

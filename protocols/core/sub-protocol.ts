@@ -1,3 +1,5 @@
+import type { Reader } from 'protons-runtime'
+
 /**
  * What a member did wrong.
  *
@@ -27,9 +29,16 @@ export interface SubProtocol<Message = unknown> {
   readonly payloads: 0 | 1 | 2
   /** A numbered message is said once and kept for resending. The others are safe to say again. */
   readonly numbered: boolean
+  /** Bytes that one message may carry beyond its payloads, whatever the size of a value. */
+  readonly room: number
+  /** The most protobuf fields in one message. Nested ones count, and so does each item of a list. */
+  readonly maxFields: number
+  /** Its frames, which must be unnumbered, wait for all others and take only what the line has to spare. */
+  readonly bulk: boolean
   readonly codec: {
     encode(message: Partial<Message>): Uint8Array
     decode(bytes: Uint8Array): Message
+    codec(): { decode(reader: Reader): Message }
   }
 }
 
@@ -40,8 +49,11 @@ export type Plain<Message> = Message extends Uint8Array
     ? { [Field in keyof Message]: Plain<Message[Field]> }
     : Message
 
-export function protocolId(name: string): string {
-  return `/ocior/${name}/1.0.0`
+/** Members talk only to those with the same version of the wire format. */
+export const WIRE_VERSION = 2
+
+export function protocolId(name: string, version = WIRE_VERSION): string {
+  return `/ocior/${name}/${version}.0.0`
 }
 
 /** protons asks for bytes in an ArrayBuffer, though it only reads them. This lifts the demand. */
@@ -51,10 +63,12 @@ export function plainCodec<Message>(
   return codec as SubProtocol<unknown>['codec'] as SubProtocol<Plain<Message>>['codec']
 }
 
+type Options = Partial<Omit<SubProtocol, 'name' | 'id' | 'codec'>>
+
 export function subProtocol<Message>(
   name: string,
   codec: SubProtocol<Message>['codec'],
-  { payloads = 0, numbered = true }: Partial<Pick<SubProtocol, 'payloads' | 'numbered'>> = {},
+  { payloads = 0, numbered = true, room = 0, maxFields = 64, bulk = false }: Options = {},
 ): SubProtocol<Plain<Message>> {
-  return { name, id: protocolId(name), payloads, numbered, codec: plainCodec(codec) }
+  return { name, id: protocolId(name), payloads, numbered, room, maxFields, bulk, codec: plainCodec(codec) }
 }

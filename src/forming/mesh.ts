@@ -4,6 +4,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import { pipe } from 'it-pipe'
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
+import { protocolId } from '../../protocols/core/sub-protocol.ts'
 import { FormingError } from '../errors.ts'
 import { withoutPeerId } from '../network/address-book.ts'
 import { dialsFirst, jittered } from '../network/dialling.ts'
@@ -49,7 +50,10 @@ export class Mesh {
     await this.handle(FORMING_PROTOCOL, (stream, peer) => this.answer(stream, peer))
     // A node that runs another committee already has this handler.
     if (this.node.getProtocols().includes(LINK.id)) return
-    await this.handle(LINK.id, (stream, peer) => this.overhear(stream, peer))
+    // Forming is the same in both versions of the wire format, so the others may run either.
+    for (const id of [LINK.id, protocolId(LINK.name, 1)]) {
+      await this.handle(id, (stream, peer) => this.overhear(stream, peer))
+    }
   }
 
   /** Sends what is new, and dials the peers that are new. */

@@ -3,6 +3,7 @@ import { encode as varint } from 'uint8-varint'
 import { concat } from 'uint8arrays/concat'
 import * as z from 'zod'
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
+import { BoundedReader } from '../../protocols/core/fields.ts'
 import { MAX_MEMBERS } from '../../protocols/core/group.ts'
 import { membersSchema, peerIdSchema } from '../committee/members.ts'
 import { FAILURE_KINDS } from './failure.ts'
@@ -22,6 +23,9 @@ const LIMITS = {
   confirmation: { digests: MAX_MEMBERS },
   failure: { witnesses: 2 },
 }
+
+/** Of the fullest roster: each member, its peer ID and its addresses. No other message has as many. */
+const MAX_FIELDS = 1 + MAX_MEMBERS * (2 + MAX_ADDRESSES)
 
 /** Addresses end up on people's terminals, so they must be printable. */
 export const addressSchema = z.string().regex(/^[!-~]{1,256}$/)
@@ -69,7 +73,8 @@ export function encodeMessage(message: Message): Uint8Array {
 /** Undefined for anything but one well-formed message. */
 export function decodeMessage(body: Uint8Array): Message | undefined {
   try {
-    return messageSchema.safeParse(FormingMessage.decode(body, { limits: LIMITS })).data
+    const fields = new BoundedReader(body, MAX_FIELDS)
+    return messageSchema.safeParse(FormingMessage.codec().decode(fields, undefined, { limits: LIMITS })).data
   } catch {
     return undefined
   }

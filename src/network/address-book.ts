@@ -9,6 +9,7 @@ import { peerIdFromPublicKey } from '@libp2p/peer-id'
 import { PeerRecord, RecordEnvelope } from '@libp2p/peer-record'
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import { equalBytes } from '../../protocols/core/bytes.ts'
+import { fieldsNumbered } from '../../protocols/core/fields.ts'
 import type { Committee } from '../committee/committee.ts'
 
 const MAX_ADDRESSES = 16
@@ -87,18 +88,28 @@ export class AddressBook {
     for (const entry of this.entries.values()) if (equalBytes(entry.envelope, bytes)) return undefined
 
     const envelope = new Uint8Array(bytes)
+    checkFields(envelope)
     const { payload, publicKey } = await RecordEnvelope.openAndCertify(envelope, PeerRecord.DOMAIN)
     const record = PeerRecord.createFromProtobuf(payload)
     const member = this.peerIds.findIndex((peerId) => peerId.equals(record.peerId))
     if (member < 0 || !record.peerId.equals(peerIdFromPublicKey(publicKey))) {
       throw new Error('the record is not signed by the member that it names')
     }
-    if (record.multiaddrs.length > MAX_ADDRESSES) throw new Error('the record has too many addresses')
     for (const address of record.multiaddrs) multiaddr(`${address}/p2p/${record.peerId}`)
 
     if (record.seqNumber <= (this.entries.get(member)?.record.seqNumber ?? -1n)) return undefined
     this.entries.set(member, { envelope, record })
     return member
+  }
+}
+
+/** libp2p's decoders take any number of fields. The numbers are those of its Envelope and PeerRecord. */
+function checkFields(envelope: Uint8Array): void {
+  for (const key of fieldsNumbered(1, envelope, 4)) fieldsNumbered(2, key, 2)
+  for (const record of fieldsNumbered(3, envelope, 4)) {
+    const addresses = fieldsNumbered(3, record, 3 + MAX_ADDRESSES)
+    if (addresses.length > MAX_ADDRESSES) throw new Error('the record has too many addresses')
+    for (const address of addresses) fieldsNumbered(1, address, 1)
   }
 }
 

@@ -1,5 +1,8 @@
 import { allocUnsafe } from 'uint8arrays/alloc'
 
+/** Node cuts smaller buffers out of a larger one. */
+const POOLED = 4096
+
 interface FrameSink {
   frame(bytes: Uint8Array): void
   /** A frame longer than the limit has begun. It is passed over, and the stream goes on. */
@@ -9,8 +12,8 @@ interface FrameSink {
 }
 
 /**
- * Cuts a stream's bytes into frames, each behind a varint length. A frame within one chunk is not
- * copied, and any other is copied once. Memory is taken only for a length within the limit.
+ * Cuts a stream's bytes into frames, each behind a varint length. A frame is copied once, unless it
+ * is most of one chunk: whoever keeps it keeps at most twice its size. Memory is taken only for a length within the limit.
  */
 export class FrameReader {
   private length = 0
@@ -57,9 +60,10 @@ export class FrameReader {
     this.length = this.lengthBytes = 0
     if (length > this.limit) this.sink.oversized()
     else if (at + length <= chunk.length) {
-      this.sink.frame(chunk.subarray(at, at + length))
+      const view = chunk.subarray(at, at + length)
+      this.sink.frame(2 * length >= chunk.buffer.byteLength ? view : new Uint8Array(view))
       return at + length
-    } else this.partial = allocUnsafe(length)
+    } else this.partial = length < POOLED ? new Uint8Array(length) : allocUnsafe(length)
     this.remaining = length
     return at
   }

@@ -87,6 +87,7 @@ export class Network {
   private readonly book: AddressBook
   private readonly discovery: Discovery
   private readonly tags: MemberTags
+  private readonly bulkListeners: ((member: number) => void)[] = []
   private readonly handled: string[] = []
 
   constructor(
@@ -170,7 +171,7 @@ export class Network {
     const head = concat([varint(envelope.length + body.length), envelope])
     const traffic = this.traffic[protocol.name]
     this.forEachOutbox(outgoing.to, (outbox) => {
-      if (outbox.congested && !protocol.numbered) return
+      if (outbox.congested && !protocol.numbered && !protocol.bulk) return
       outbox.send(id, head, outgoing)
       traffic.messagesSent++
       traffic.bytesSent += head.length + body.length
@@ -183,6 +184,11 @@ export class Network {
 
   release(id: string): void {
     for (const { link } of this.peers.values()) link.outbox?.release(id)
+  }
+
+  /** `listener` is called whenever the `bulkQueued` of a member's outbox has fallen. */
+  onBulkDrained(listener: (member: number) => void): void {
+    this.bulkListeners.push(listener)
   }
 
   countFault(member: number): void {
@@ -255,6 +261,9 @@ export class Network {
       maxOpening: Math.max(8, Math.floor(128 / this.peerIds.length)),
       maxBacklog: budgets.backlog,
       progress,
+      bulkDrained: () => {
+        for (const listener of this.bulkListeners) listener(member)
+      },
       addresses: () => this.book.addressesOf(member),
       opened: () => {
         this.discovery.greet(member)

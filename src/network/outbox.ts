@@ -27,6 +27,7 @@ export interface OutboxInit {
   /** Queued bytes past which the peer counts as slow. */
   readonly maxBacklog: number
   readonly progress: Progress
+  bulkDrained(): void
 }
 
 /** A frame, or without one the end of an instance's frames. */
@@ -40,6 +41,10 @@ export class Outbox implements PipeOwner {
   readonly ended: Promise<Error>
 
   private readonly resolveEnded: (reason: Error) => void
+  /** Bytes of bulk frames that no stream has been handed yet. */
+  bulkQueued = 0
+
+  private readonly bulk: Item[] = []
   private open = true
   private queue: Item[] = []
   private queued = 0
@@ -77,7 +82,13 @@ export class Outbox implements PipeOwner {
   }
 
   send(id: string, head: Uint8Array, outgoing: Outgoing): void {
-    this.enqueue({ id, frame: { head, outgoing } })
+    const item = { id, frame: { head, outgoing } }
+    if (!outgoing.protocol.bulk) this.enqueue(item)
+    else if (this.open && this.bulkQueued <= this.init.maxBacklog) {
+      this.bulk.push(item)
+      this.bulkQueued += cost(item)
+      this.pumpSoon()
+    }
   }
 
   /** Opens the route's stream ahead of need. */
@@ -126,7 +137,7 @@ export class Outbox implements PipeOwner {
 
   /** Waits for the caller to finish, so that all it sends on one stream makes one write. */
   private pumpSoon(): void {
-    if (this.pumping || this.queue.length === 0) return
+    if (this.pumping || this.queue.length + this.bulk.length === 0) return
     this.pumping = true
     queueMicrotask(() => {
       this.pumping = false
@@ -136,6 +147,12 @@ export class Outbox implements PipeOwner {
 
   private pump(): void {
     const touched = new Set<Pipe>()
+    const next = this.queue.length + this.load === 0 ? this.bulk.shift() : undefined
+    if (next !== undefined) {
+      this.bulkQueued -= cost(next)
+      this.enqueue(next)
+      this.init.bulkDrained()
+    }
     let taken = 0
     while (taken < this.queue.length && this.load < SEND_WINDOW) {
       const item = this.queue[taken++]

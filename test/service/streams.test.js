@@ -63,14 +63,14 @@ describe('a stream per tuple', () => {
       for (const { id } of CATALOGUE[protocol].subProtocols)
         expect(committee.nodes[0].getProtocols()).toContain(id)
       for (const name of names) {
-        const streams = seen.filter((stream) => stream.protocol === `/ocior/${name}/1.0.0`)
+        const streams = seen.filter((stream) => stream.protocol === `/ocior/${name}/2.0.0`)
         for (const { tuples } of streams) expect(tuples.size).toBeLessThanOrEqual(1)
         const instances = streams.flatMap(({ tuples }) => [...tuples].map((tuple) => tuple.split(' ')[0]))
         expect(instances, name).toEqual(expect.arrayContaining(['aone', 'atwo']))
       }
       if (protocol !== 'recursive') return
       const halves = seen
-        .filter((stream) => stream.protocol === '/ocior/ua/1.0.0')
+        .filter((stream) => stream.protocol === '/ocior/ua/2.0.0')
         .flatMap(({ tuples }) => [...tuples])
       expect(halves).toEqual(expect.arrayContaining(['aone 1 0', 'aone 1 1']))
     },
@@ -115,7 +115,7 @@ test('shared streams carry many tuples, and last', async () => {
   await committee.agree('one')
   await committee.agree('two')
   await committee.agree('three')
-  const dispersals = seen.filter(({ protocol }) => protocol === '/ocior/hash-dispersal/1.0.0')
+  const dispersals = seen.filter(({ protocol }) => protocol === '/ocior/hash-dispersal/2.0.0')
   expect(Math.max(...dispersals.map(({ tuples }) => tuples.size))).toBeGreaterThan(1)
   expect(openStreams(committee).length).toBeGreaterThan(0)
 })
