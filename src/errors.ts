@@ -28,7 +28,12 @@ export class NotRunningError extends Error {
   override readonly name = 'NotRunningError'
 }
 
-/** The store is in use, damaged, of a newer format or another member's, or a write to it failed. */
+/** The instance was abandoned at this member while the call waited for it. */
+export class AbandonedError extends Error {
+  override readonly name = 'AbandonedError'
+}
+
+/** The store is in use, damaged, of a newer format or another member's, or a read or write failed. */
 export class StoreError extends Error {
   override readonly name = 'StoreError'
 }

@@ -19,6 +19,7 @@ export { type DealCommitteeInit, dealCommittee } from './committee/deal.ts'
 export type { KeyShare } from './committee/key-share.ts'
 export type { CommitteeMember } from './committee/members.ts'
 export {
+  AbandonedError,
   FormingError,
   InvalidCommitteeError,
   InvalidIdError,

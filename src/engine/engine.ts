@@ -11,7 +11,7 @@ import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
 import { FETCH, isFetchRequest } from '../../protocols/halting/fetch.ts'
 import { Instance, type InstanceEvent, type Step } from '../../protocols/instance.ts'
-import { LimitError } from '../errors.ts'
+import { AbandonedError, LimitError } from '../errors.ts'
 import type { Budgets } from '../limits.ts'
 import type { Memory } from '../memory/memory.ts'
 import type { Network } from '../network/network.ts'
@@ -47,6 +47,10 @@ export interface Running {
   /** What has come since the last step. */
   events: InstanceEvent[]
 }
+
+const isForListener = (event: InstanceEvent): boolean =>
+  event.type === 'nudge' ||
+  (event.type === 'frame' && ['fetch', 'halting'].includes(event.frame.protocol.name))
 
 export class Engine {
   readonly running = new Map<string, Running>()
@@ -139,6 +143,13 @@ export class Engine {
     return this.waiters.wait(id, signal)
   }
 
+  async abandon(id: string): Promise<void> {
+    this.waiters.reject(
+      id,
+      new AbandonedError(`${JSON.stringify(id.slice(1))} was abandoned at this member.`),
+    )
+  }
+
   linkOpened(member: number): void {
     this.lagging = true
     this.recovery.linkOpened(member)
@@ -208,8 +219,10 @@ export class Engine {
   private step(running: Running): void {
     const { id, instance, events } = running
     const { network, ledger } = this.init
+    const standing = this.init.memory.standing(id)
+    if (standing === 'wait') return
     running.events = []
-    const step = instance.step(events)
+    const step = instance.step(standing === 'speak' ? events : events.filter(isForListener))
     const { halted } = instance
 
     this.journal.append(id, step)
@@ -227,7 +240,8 @@ export class Engine {
     if (step.sends.length === 0 && step.decision === undefined && !halted && !proposed) return
     ledger.afterWrite(() => {
       if (this.running.get(id) !== running) return
-      for (const outgoing of step.sends) network.send(id, outgoing)
+      for (const outgoing of step.sends)
+        if (standing === 'speak' || !outgoing.protocol.numbered) network.send(id, outgoing)
       if (halted) this.halt(id)
       if (step.decision !== undefined) this.report(id, step.decision, step)
     })

@@ -3,6 +3,7 @@
  * A journal outlives the decision until its instance halts, since slower members may still need this
  * one's messages after a restart.
  */
+import { sha256 } from '#sha256'
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Instance, Step } from '../../protocols/instance.ts'
 import { StoreError } from '../errors.ts'
@@ -15,7 +16,7 @@ const NUMBER_WIDTH = 8
 const recordKey = (id: string, number: number): string =>
   `${RECORDS}${number.toString(16).padStart(NUMBER_WIDTH, '0')}/${id}`
 const decisionKey = (id: string): string => `decision/${id}`
-/** An empty entry, so that asking whether there is a decision does not read megabytes. */
+/** Holds the decision's digest, so that asking for that does not read megabytes. Empty in format 1. */
 const decidedKey = (id: string): string => `decided/${id}`
 
 export class Journal {
@@ -58,9 +59,9 @@ export class Journal {
     this.ledger.put(recordKey(id, number), encodeRecord(step))
   }
 
-  decide(id: string, value: Uint8Array): void {
+  decide(id: string, value: Uint8Array, digest = sha256(value)): void {
     this.ledger.put(decisionKey(id), value)
-    this.ledger.put(decidedKey(id), new Uint8Array(0))
+    this.ledger.put(decidedKey(id), digest)
   }
 
   /** Leaves only the decision. */
@@ -72,6 +73,18 @@ export class Journal {
 
   isDecided(id: string): boolean {
     return this.ledger.get(decidedKey(id)) !== undefined
+  }
+
+  /** The SHA-256 of the decision, if that is on disk. */
+  digest(id: string): Uint8Array | undefined {
+    const digest = this.ledger.get(decidedKey(id))
+    return digest?.length === 0 ? sha256(this.decision(id) as Uint8Array) : digest
+  }
+
+  /** The names of one tenant's decided instances. */
+  async *decided(letter: string): AsyncGenerator<string> {
+    const prefix = decidedKey(letter)
+    for await (const [key] of this.ledger.entries(prefix)) yield key.slice(prefix.length)
   }
 
   /** The decision, if it is on disk. */

@@ -30,6 +30,11 @@ export class Waiters<Result> {
     this.waiting.delete(key)
   }
 
+  reject(key: string, error: Error): void {
+    for (const waiter of this.waiting.get(key) ?? []) waiter.reject(error)
+    this.waiting.delete(key)
+  }
+
   rejectAll(error: Error): void {
     for (const waiters of this.waiting.values()) for (const waiter of waiters) waiter.reject(error)
     this.waiting.clear()

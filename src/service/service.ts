@@ -2,54 +2,23 @@
 import { type AbortOptions, type Logger, type Startable, TypedEventEmitter } from '@libp2p/interface'
 import { raceSignal } from 'race-signal'
 import type { Fault as MemberFault } from '../../protocols/core/router.ts'
-import { type Committee, parseCommittee } from '../committee/committee.ts'
-import { type KeyShare, loadCoinKeys, parseKeyShare } from '../committee/key-share.ts'
+import type { Committee } from '../committee/committee.ts'
+import { type KeyShare, loadCoinKeys } from '../committee/key-share.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import { InvalidCommitteeError, InvalidValueError, NotRunningError, ValueTooLargeError } from '../errors.ts'
-import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
 import type { LogEntry, LogOptions } from '../log/types.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
 import { ServiceMetrics } from './metrics.ts'
 import { WatchedPredicate } from './predicate.ts'
 import { Session } from './session.ts'
+import { checkSettings, type Settings } from './settings.ts'
 import type { Decision, Mvba, MvbaComponents, MvbaEvents, MvbaInit, MvbaStatus } from './types.ts'
 
 /** The agreement service, for the `services` of `createLibp2p`. Throws at once if `init` is wrong. */
 export function mvba(init: MvbaInit): (components: MvbaComponents) => Mvba {
-  const {
-    predicate = () => true,
-    streams = 'tuple',
-    maxOpenInstances = DEFAULT_MAX_OPEN_INSTANCES,
-    store,
-    log = true,
-    afresh = false,
-    ranBefore = false,
-  } = init
-  const committee = parseCommittee(init.committee)
-  const keyShare = parseKeyShare(init.keyShare, committee)
-  if (typeof predicate !== 'function') throw new TypeError('predicate must be a function.')
-  if (streams !== 'tuple' && streams !== 'shared') throw new TypeError("streams must be 'tuple' or 'shared'.")
-  if (!Number.isInteger(maxOpenInstances) || maxOpenInstances < 1) {
-    throw new TypeError('maxOpenInstances must be a whole number of at least 1.')
-  }
-  for (const [name, value] of Object.entries({ log, afresh })) {
-    if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`)
-  }
-  const settings = {
-    committee,
-    keyShare,
-    predicate,
-    streams,
-    maxOpenInstances,
-    store,
-    log,
-    afresh,
-    ranBefore,
-  }
+  const settings = checkSettings(init)
   return (components) => new MvbaService(components, settings)
 }
-
-type Settings = Required<Omit<MvbaInit, 'store'>> & Pick<MvbaInit, 'store'>
 
 class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startable {
   readonly [Symbol.toStringTag] = 'ocior-mvba'
@@ -62,7 +31,6 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #metrics: ServiceMetrics | undefined
   #session: Session | undefined
   #running = false
-  /** Until the journal is read, an instance that looks new may be one that this member has spoken in. */
   #started: Promise<void> | undefined
 
   constructor(components: MvbaComponents, settings: Settings) {
@@ -81,18 +49,12 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   }
 
   async #start(): Promise<void> {
-    const { committee, keyShare, store, streams, maxOpenInstances, log, afresh, ranBefore } = this.#settings
+    const { committee, keyShare } = this.#settings
     const session: Session = new Session(this.#components, {
-      committee,
+      ...this.#settings,
       self: committee.members.findIndex(({ peerId }) => peerId === keyShare.peerId),
       coinKeys: await loadCoinKeys(committee, keyShare),
-      store,
       entries: this.#entries,
-      log,
-      afresh,
-      ranBefore,
-      streams,
-      maxOpenInstances,
       app: this.#tenant(),
       // No instance of the app's has the empty ID.
       validateEntry: (value) => this.#predicate.judge('', value),
@@ -128,20 +90,39 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   async propose(id: string, value: Uint8Array, { signal }: AbortOptions = {}): Promise<Decision> {
     const instance = appInstance(id)
     const own = copyWithin(this.#settings.committee, value)
-    this.#live()
+    const session = this.#live()
     signal?.throwIfAborted()
-    const proposing = Promise.all([this.#predicate.demand(id, own), this.#started]).then(() => {
-      this.#live().engine.propose(instance, own)
+    const proposing = session.within(this.#predicate.demand(id, own)).then(() => {
+      session.live().engine.propose(instance, own)
     })
     await raceSignal(proposing, signal)
-    return this.decision(id, { signal })
+    return { id, value: new Uint8Array(await session.live().engine.decision(instance, signal)) }
   }
 
   async decision(id: string, { signal }: AbortOptions = {}): Promise<Decision> {
     const instance = appInstance(id)
-    this.#live()
-    await this.#started
-    return { id, value: new Uint8Array(await this.#live().engine.decision(instance, signal)) }
+    const session = this.#live()
+    await raceSignal(session.within(), signal)
+    return { id, value: new Uint8Array(await session.live().engine.decision(instance, signal)) }
+  }
+
+  async abandon(id: string): Promise<void> {
+    const instance = appInstance(id)
+    const session = this.#live()
+    await session.within()
+    await session.live().engine.abandon(instance)
+  }
+
+  decisions(): AsyncIterable<string> {
+    return this.#decided(this.#live())
+  }
+
+  async *#decided(session: Session): AsyncGenerator<string> {
+    await session.within()
+    for await (const id of session.live().engine.journal.decided(APP)) {
+      yield id
+      session.live()
+    }
   }
 
   async append(entry: Uint8Array, { signal }: AbortOptions = {}): Promise<number> {
@@ -179,8 +160,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     if (!this.#running || this.#session === undefined) {
       throw new NotRunningError('The service is not running. Start its libp2p node first.')
     }
-    if (this.#session.failure !== undefined) throw this.#session.failure
-    return this.#session
+    return this.#session.live()
   }
 
   #tenant(): Tenant {

@@ -6,7 +6,6 @@ import type { CoinKey } from '../../protocols/coin/key.ts'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import type { Committee } from '../committee/committee.ts'
 import { Engine } from '../engine/engine.ts'
 import { RESEND } from '../engine/recovery.ts'
 import type { Tenant } from '../engine/tenant.ts'
@@ -15,24 +14,16 @@ import { budgets } from '../limits.ts'
 import { LOG_PROTOCOLS, OrderedLog } from '../log/log.ts'
 import { MEMORY_PROTOCOLS, Memory } from '../memory/memory.ts'
 import { Network, type NetworkComponents } from '../network/network.ts'
-import type { StreamMode } from '../network/outbox.ts'
 import type { Problem } from '../problem.ts'
 import { Ledger } from '../store/ledger.ts'
-import type { Store } from '../store/store.ts'
 import type { ServiceMetrics } from './metrics.ts'
+import type { Settings } from './settings.ts'
 
-interface SessionInit {
-  readonly committee: Committee
+interface SessionInit extends Settings {
   readonly self: number
   readonly coinKeys: ReadonlyMap<number, CoinKey>
-  readonly store: Store | undefined
   /** Without a store, where the ledger's entries stay from one session to the next. */
   readonly entries: Map<string, Uint8Array>
-  readonly log: boolean
-  readonly afresh: boolean
-  readonly ranBefore: boolean
-  readonly streams: StreamMode
-  readonly maxOpenInstances: number
   readonly app: Tenant
   readonly metrics: ServiceMetrics | undefined
   /** The predicate of the log's entries. Never throws or rejects. */
@@ -48,6 +39,12 @@ export class Session {
   readonly engine: Engine
   readonly log: OrderedLog
   failure: Error | undefined
+
+  /** Until the journal is read, an instance that looks new may be one that this member has spoken in. */
+  private started: Promise<void> | undefined
+  private ended: Error | undefined
+  /** Each rejects a call that waits in `within`. */
+  private readonly calls = new Set<(reason: Error) => void>()
 
   constructor(
     components: NetworkComponents,
@@ -96,27 +93,49 @@ export class Session {
     for (const tenant of [init.app, this.log]) this.engine.addTenant(init.metrics?.timed(tenant) ?? tenant)
   }
 
-  async start(): Promise<void> {
+  start(): Promise<void> {
+    this.started = Promise.resolve().then(() => this.load())
+    return this.started
+  }
+
+  /** Throws once the session has stopped or failed. A call that began in it must not go on in the next. */
+  live(): this {
+    if (this.ended !== undefined) throw this.ended
+    return this
+  }
+
+  /** Waits for `work` and for the start, but no longer than the session lasts. */
+  async within(work?: Promise<unknown>): Promise<void> {
+    const { promise, resolve, reject } = Promise.withResolvers<unknown>()
+    this.calls.add(reject)
+    Promise.all([work, this.started]).then(resolve, reject)
+    await promise.finally(() => this.calls.delete(reject))
+  }
+
+  private async load(): Promise<void> {
     const { committee, self } = this.init
     await this.ledger.open({ committee: committee.fingerprint, peerId: committee.members[self].peerId })
     await this.log.load()
     await this.memory.start(this.engine)
     await this.engine.restore()
+    await this.ledger.accept()
     this.log.start()
     await this.network.listen()
   }
 
   async stop(): Promise<void> {
-    const reason = new NotRunningError('The service has stopped.')
-    this.log.stop(reason)
-    this.engine.stop(reason)
-    this.memory.stop()
+    this.end(new NotRunningError('The service has stopped.'))
     await this.network.stop()
     await this.ledger.close()
   }
 
   problems(): Problem[] {
-    return [this.network, this.memory, this.engine.splits, this.log].flatMap((part) => part.problems())
+    const parts = [this.ledger, this.network, this.memory, this.engine.splits, this.log]
+    const problems = parts.flatMap((part) => part.problems())
+    const { failure } = this
+    // A part that has stopped the member may list the failure itself, under a kind of its own.
+    if (failure === undefined || problems.some(({ message }) => message === failure.message)) return problems
+    return [{ kind: 'store', message: failure.message, blocking: true }, ...problems]
   }
 
   /** Reading the store can fail, and a throw in a stream's listener would end the process. */
@@ -130,12 +149,19 @@ export class Session {
     }
   }
 
+  private end(reason: Error): void {
+    if (this.ended !== undefined) return
+    this.ended = reason
+    for (const reject of this.calls) reject(reason)
+    this.log.stop(reason)
+    this.engine.stop(reason)
+    this.memory.stop()
+  }
+
   private fail(error: Error): void {
     if (this.failure !== undefined) return
     this.failure = error
-    this.log.stop(error)
-    this.engine.stop(error)
-    this.memory.stop()
+    this.end(error)
     this.network.stop().catch(() => {})
     this.init.failed(error)
   }

@@ -44,6 +44,8 @@ export interface MvbaInit {
   streams?: 'tuple' | 'shared'
   /** How many instances may be open before a proposal for another is refused. 1,024 by default. */
   maxOpenInstances?: number
+  /** How many bytes the open instances may hold in all. 1 GiB by default. */
+  maxOpenBytes?: number
   /** False switches the ordered log off. Give every member the same. */
   log?: boolean
   /** Goes on with the store as it is, although more than t members have lost theirs. */
@@ -127,6 +129,14 @@ export interface Mvba extends TypedEventTarget<MvbaEvents> {
   propose(id: string, value: Uint8Array, options?: AbortOptions): Promise<Decision>
   /** Waits for the decision without proposing. If the others have it already, it is fetched. */
   decision(id: string, options?: AbortOptions): Promise<Decision>
+  /**
+   * Stops waiting for the instance at this member: it leaves memory, the limits and status, and calls
+   * that wait for it reject with an `AbandonedError`. What the member has said stands. It still helps
+   * the others to decide, and `propose` takes the instance up again.
+   */
+  abandon(id: string): Promise<void>
+  /** The IDs that this member has decided, in no promised order. It throws when the service stops. */
+  decisions(): AsyncIterable<string>
   /**
    * Adds `entry` to the ordered log, and resolves with its index once that is on disk. The same bytes
    * get the same index for ever, so a retry is safe. An invalid or oversized entry is rejected at once.

@@ -2,43 +2,47 @@
  * Checked entries in a store, written by group commit. Without a store they stay in memory.
  *
  * Changes gather until someone waits for them, and then go out in one synced batch, while those made
- * in the meantime gather for the next. Waiters are called in order. If a write fails none is ever
- * called again, so the member falls silent rather than say what it has not recorded.
+ * in the meantime gather for the next. Waiters are called in order. If a write or a read fails none is
+ * ever called again, so the member falls silent rather than say what it has not recorded.
  */
 import { concat } from 'uint8arrays/concat'
-import { fromString } from 'uint8arrays/from-string'
-import { toString as toText } from 'uint8arrays/to-string'
-import { crc32 } from '#crc32'
-import { StoreError } from '../errors.ts'
+import { NotRunningError, StoreError } from '../errors.ts'
+import type { Problem } from '../problem.ts'
+import {
+  checkFormat,
+  damaged,
+  encodeFormat,
+  FORMAT_KEY,
+  FORMAT_VERSION,
+  type Owner,
+  seal,
+  unseal,
+} from './format.ts'
+import { Hangs } from './hangs.ts'
 import type { Store } from './store.ts'
 
-const FORMAT_VERSION = 1
+export { damaged }
 
-/** Holds JSON, with no checksum, so that every release can read the version. */
-const FORMAT_KEY = 'format'
+const SILENT = 'This member has stopped sending; free or mend the disk and start it again.'
 
-const CHECKSUM_SIZE = 4
-
-/** Whose store it is. */
-interface Owner {
-  readonly committee: string
-  readonly peerId: string
-}
-
-export function damaged(what: string): StoreError {
-  return new StoreError(`The store is damaged: ${what}. Move it aside to start with an empty one.`)
-}
+type Changes = Map<string, Uint8Array | undefined>
 
 export class Ledger {
   /** Without a store, every entry. With one, the changes that no write has taken yet. */
-  private changes = new Map<string, Uint8Array | undefined>()
+  private changes: Changes = new Map()
+  /** The changes of the write that is under way. */
+  private taken: Changes | undefined
   private waiters: (() => void)[] = []
   private writing: Promise<void> | undefined
-  private ended = false
+  /** Until then the start may refuse the store, and must leave it as it was. */
+  private accepted = false
+  /** Why nothing more is written, once the ledger has failed or closed. */
+  private ended: Error | undefined
+  private readonly hangs = new Hangs()
 
   constructor(
     private readonly store: Store | undefined,
-    private readonly onFailure: (error: StoreError) => void,
+    private readonly onFailure: (error: Error) => void,
     /** Without a store, where the entries stay when the service stops and starts again. */
     memory?: Map<string, Uint8Array>,
   ) {
@@ -49,26 +53,50 @@ export class Ledger {
     return this.store !== undefined
   }
 
+  /** Whether a write is under way, so that one asked for now would wait for it. */
+  get busy(): boolean {
+    return this.taken !== undefined
+  }
+
+  /** Writes nothing. A store that is new or of an older format is marked by the first write, whatever else that holds. */
   async open(owner: Owner): Promise<void> {
-    if (this.store === undefined) return
-    await this.store.open()
-    const format = this.store.get(FORMAT_KEY)
-    if (format !== undefined) return checkFormat(format, owner)
-    for await (const _ of this.store.entries('')) throw damaged('it has entries but no format version')
-    const fresh = fromString(JSON.stringify({ version: FORMAT_VERSION, ...owner }))
-    await this.store.write(new Map([[FORMAT_KEY, fresh]]))
+    const { store } = this
+    if (store === undefined) return
+    await this.hangs.watch('Opening the store', () => store.open())
+    const format = this.read(store, FORMAT_KEY)
+    if (format === undefined) {
+      for await (const _ of this.scan(store, '')) throw damaged('it has entries but no format version')
+    } else if (checkFormat(format, owner) === FORMAT_VERSION) return
+    this.changes.set(FORMAT_KEY, encodeFormat(owner))
+  }
+
+  /** Once every part of the member has read what it needs, and none has refused it. */
+  async accept(): Promise<void> {
+    this.accepted = true
+    await this.written()
   }
 
   /** What has been written. A change shows here by the time that `afterWrite` calls back. */
   get(key: string): Uint8Array | undefined {
     if (this.store === undefined) return this.changes.get(key)
-    const sealed = this.store.get(key)
+    const sealed = this.read(this.store, key)
+    return sealed && this.check(key, sealed)
+  }
+
+  /** The value after every change so far, written or not. */
+  latest(key: string): Uint8Array | undefined {
+    const changes = this.changes.has(key) ? this.changes : this.taken
+    if (this.store === undefined || !changes?.has(key)) return this.get(key)
+    const sealed = changes.get(key)
     return sealed && unseal(key, sealed)
   }
 
-  /** What earlier runs wrote. For use at the start. */
+  /** What has been written under `prefix`, a few entries at a time. A store gives them in the order of the keys. */
   async *entries(prefix: string): AsyncGenerator<[key: string, value: Uint8Array]> {
-    for await (const [key, sealed] of this.store?.entries(prefix) ?? []) yield [key, unseal(key, sealed)]
+    if (this.store === undefined) {
+      for (const [key, value] of this.changes) if (key.startsWith(prefix)) yield [key, value as Uint8Array]
+    } else
+      for await (const [key, sealed] of this.scan(this.store, prefix)) yield [key, this.check(key, sealed)]
   }
 
   /** The value may come in parts, which are joined in the one copy that is made. */
@@ -82,9 +110,15 @@ export class Ledger {
     else this.changes.delete(key)
   }
 
+  /** Deletes a key that was put only once. If no write has taken it yet, the store never hears of it. */
+  retract(key: string): void {
+    if (this.changes.get(key) === undefined) this.delete(key)
+    else this.changes.delete(key)
+  }
+
   /** Calls back once every change so far is on disk. Without a store, that is at once. */
   afterWrite(waiter: () => void): void {
-    if (this.ended) return
+    if (this.ended !== undefined) return
     if (this.store === undefined) {
       waiter()
       return
@@ -93,70 +127,104 @@ export class Ledger {
     this.writing ??= this.writeWhileWanted(this.store)
   }
 
+  /** The same as a promise, which rejects if the ledger fails or closes first. */
+  written(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.afterWrite(resolve)
+      void Promise.resolve(this.writing).then(() => reject(this.ended))
+    })
+  }
+
   async close(): Promise<void> {
-    this.afterWrite(() => {})
+    const { store } = this
+    if (this.accepted) this.afterWrite(() => {})
     await this.writing
-    this.ended = true
-    await this.store?.close()
+    this.ended ??= new NotRunningError('The service has stopped.')
+    if (store === undefined) return
+    try {
+      await this.hangs.watch('Closing the store', () => store.close())
+    } catch (cause) {
+      const error = new StoreError(`Cannot close the store: ${(cause as Error).message}.`, { cause })
+      this.onFailure(error)
+      throw error
+    }
+  }
+
+  problems(): Problem[] {
+    return this.hangs.problems()
   }
 
   private async writeWhileWanted(store: Store): Promise<void> {
     // Lets the caller finish, so that all the instances stepped in one turn share a write.
     await Promise.resolve()
     try {
-      while (this.waiters.length > 0) {
-        const { changes, waiters } = this
-        this.changes = new Map()
+      while (this.waiters.length > 0 && this.ended === undefined) {
+        const { waiters } = this
         this.waiters = []
-        if (changes.size > 0) await store.write(changes)
-        for (const waiter of waiters) waiter()
+        if (this.changes.size > 0) await this.write(store)
+        for (const waiter of waiters) if (this.ended === undefined) waiter()
       }
-    } catch (cause) {
-      this.ended = true
-      const advice = 'This member has stopped sending; free or mend the disk and start it again.'
-      this.onFailure(
-        new StoreError(`Cannot write to the store: ${(cause as Error).message}. ${advice}`, { cause }),
-      )
+    } catch (error) {
+      this.fail(error as Error)
     }
     this.writing = undefined
   }
-}
 
-/** It covers the key too, so that an entry under another key is damage. */
-function checksum(key: string, value: Uint8Array): number {
-  return crc32(value, crc32(key))
-}
-
-function seal(key: string, parts: readonly Uint8Array[]): Uint8Array {
-  const sealed = concat([new Uint8Array(CHECKSUM_SIZE), ...parts])
-  const sum = checksum(key, sealed.subarray(CHECKSUM_SIZE))
-  for (let at = 0; at < CHECKSUM_SIZE; at++) sealed[at] = sum >>> (8 * at)
-  return sealed
-}
-
-function unseal(key: string, sealed: Uint8Array): Uint8Array {
-  const value = sealed.subarray(CHECKSUM_SIZE)
-  const sum = sealed.subarray(0, CHECKSUM_SIZE).reduceRight((high, byte) => 256 * high + byte, 0)
-  if (sealed.length >= CHECKSUM_SIZE && sum === checksum(key, value)) return value
-  throw damaged(`the entry ${JSON.stringify(key)} fails its checksum`)
-}
-
-function checkFormat(bytes: Uint8Array, owner: Owner): void {
-  let format: Partial<Owner & { version: number }> | null = null
-  try {
-    format = JSON.parse(toText(bytes))
-  } catch {
-    // Reported below.
+  private async write(store: Store): Promise<void> {
+    const { changes } = this
+    this.changes = new Map()
+    this.taken = changes
+    try {
+      await this.hangs.watch('A write to the store', () => store.write(changes))
+    } catch (cause) {
+      throw new StoreError(`Cannot write to the store: ${(cause as Error).message}. ${SILENT}`, { cause })
+    } finally {
+      this.taken = undefined
+    }
   }
-  if (typeof format?.version !== 'number') throw damaged('its format version cannot be read')
-  if (format.version !== FORMAT_VERSION) {
-    throw new StoreError(
-      `The store has format version ${format.version}, and this release reads version ${FORMAT_VERSION}. Upgrade ocior-mvba.`,
-    )
+
+  private read(store: Store, key: string): Uint8Array | undefined {
+    try {
+      return store.get(key)
+    } catch (cause) {
+      throw this.unreadable(cause as Error)
+    }
   }
-  if (format.committee !== owner.committee || format.peerId !== owner.peerId) {
-    throw new StoreError(
-      `The store belongs to member ${format.peerId} of committee ${format.committee}. Give each member of each committee its own.`,
-    )
+
+  private async *scan(store: Store, prefix: string): AsyncGenerator<[string, Uint8Array]> {
+    let iterator: AsyncIterator<[string, Uint8Array]> | undefined
+    try {
+      const entries = store.entries(prefix)[Symbol.asyncIterator]()
+      iterator = entries
+      for (;;) {
+        const next = await this.hangs.watch('A read of the store', () => entries.next())
+        if (next.done) return
+        yield next.value
+      }
+    } catch (cause) {
+      throw this.unreadable(cause as Error)
+    } finally {
+      await iterator?.return?.()
+    }
+  }
+
+  private check(key: string, sealed: Uint8Array): Uint8Array {
+    try {
+      return unseal(key, sealed)
+    } catch (error) {
+      throw this.fail(error as Error)
+    }
+  }
+
+  private unreadable(cause: Error): Error {
+    return this.fail(new StoreError(`Cannot read the store: ${cause.message}. ${SILENT}`, { cause }))
+  }
+
+  private fail(error: Error): Error {
+    if (this.ended !== undefined) return this.ended
+    this.ended = error
+    // The reader may be in the middle of a step, which the member's stop must not cut into.
+    queueMicrotask(() => this.onFailure(error))
+    return error
   }
 }
