@@ -38,6 +38,11 @@ export class StoreError extends Error {
   override readonly name = 'StoreError'
 }
 
+/** More than t members hold another decision or log than this one, which has stopped. */
+export class SplitError extends Error {
+  override readonly name = 'SplitError'
+}
+
 /** The text is not an invite, is mistyped, or is of a newer format. Nothing was sent or saved. */
 export class InvalidInviteError extends Error {
   override readonly name = 'InvalidInviteError'

@@ -27,6 +27,7 @@ export {
   InvalidValueError,
   LimitError,
   NotRunningError,
+  SplitError,
   StoreError,
   ValueTooLargeError,
 } from './errors.ts'
