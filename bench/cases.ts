@@ -1,77 +1,151 @@
-/** What is measured on real links. Every protocol, size and setting appears, but not every combination. */
+/** What is measured on real links. */
 import type { Protocol } from '../protocols/core/group.ts'
-import type { StreamMode } from '../src/network/outbox.ts'
 
-export const SMALL = 250
-export const MEDIUM = 250_000
-export const LARGE = 1_750_000
+export const SIZES = [250, 250_000, 1_750_000]
+const [SMALL, MEDIUM, LARGE] = SIZES
 export const ROUND_TRIP_MS = 100
 
 export interface Setting {
+  /** The code in this folder, the earlier commit that it is compared with, or the `etcd` on the PATH. */
+  readonly build: 'present' | 'baseline' | 'etcd'
   readonly protocol: Protocol
   readonly n: number
-  readonly streams: StreamMode
+  /** Unset for the build's default. */
+  readonly streams?: 'shared'
   readonly store: boolean
   /** How many members never start. */
-  readonly crashed: number
+  readonly down: number
   /** Added to every link by a proxy. */
   readonly roundTripMs: number
 }
 
-export interface Case extends Setting {
+/** Every member proposes in `count` instances, `atOnce` at a time. */
+export interface Decisions {
+  readonly kind: 'decisions'
   readonly size: number
-  /** How many are timed. */
-  readonly decisions: number
-  /** How many go before those. */
-  readonly warmUp: number
+  readonly count: number
+  readonly atOnce: number
 }
 
-/** The cases of one series share their processes. Sizes rise, so each case sets its own peak of memory. */
-export type Series = readonly Case[]
-
-type Run = [size: number, decisions: number, warmUp: number]
-
-export const PLAIN = {
-  protocol: 'hash',
-  streams: 'shared',
-  store: false,
-  crashed: 0,
-  roundTripMs: 0,
-} as const
-
-function series(setting: Partial<Setting> & { n: number }, ...runs: Run[]): Series {
-  return runs.map(([size, decisions, warmUp]) => ({ ...PLAIN, ...setting, size, decisions, warmUp }))
+/** `callers` append for `seconds`, each awaiting one entry before its next. They are dealt to the members. */
+export interface Appends {
+  readonly kind: 'appends'
+  readonly size: number
+  readonly seconds: number
+  readonly callers: number
 }
 
-export const MATRIX: readonly Series[] = [
-  series({ n: 4 }, [SMALL, 300, 300], [MEDIUM, 90, 20], [LARGE, 30, 5]),
-  series({ n: 4, store: true }, [SMALL, 300, 300], [MEDIUM, 90, 20], [LARGE, 30, 5]),
-  series({ n: 4, streams: 'tuple' }, [SMALL, 90, 90]),
-  series({ n: 4, crashed: 1 }, [SMALL, 300, 300]),
-  series({ n: 4, protocol: 'recursive' }, [SMALL, 150, 150], [MEDIUM, 30, 10], [LARGE, 15, 3]),
-  series({ n: 4, roundTripMs: ROUND_TRIP_MS }, [SMALL, 15, 3]),
-  series({ n: 4, roundTripMs: ROUND_TRIP_MS, streams: 'tuple' }, [SMALL, 15, 3]),
-  series({ n: 16 }, [SMALL, 45, 120], [LARGE / 10, 15, 8], [MEDIUM, 21, 3], [LARGE, 15, 3]),
-  series({ n: 16, store: true }, [SMALL, 21, 30], [MEDIUM, 12, 3]),
-  series({ n: 16, streams: 'tuple' }, [SMALL, 6, 4]),
-  series({ n: 16, crashed: 5 }, [SMALL, 30, 40], [MEDIUM, 15, 3]),
-  series({ n: 16, protocol: 'relaxed' }, [SMALL, 21, 30], [MEDIUM, 9, 2]),
-  series({ n: 16, protocol: 'recursive' }, [SMALL, 21, 20], [MEDIUM, 6, 2]),
-  series({ n: 31 }, [SMALL, 9, 9], [MEDIUM, 6, 1], [LARGE, 3, 1]),
-]
+/** One turn of work. */
+export type Load = Decisions | Appends
 
-export function sizeName(bytes: number): string {
-  if (bytes >= 1e6) return `${bytes / 1e6}MB`
-  return bytes >= 1e3 ? `${bytes / 1e3}KB` : `${bytes}B`
+/** Committees that run at the same time and take turns at the same loads, so that drift hits all alike. */
+export interface Comparison {
+  readonly sides: Readonly<Record<string, Setting>>
+  /** Run once by each side, to get its code compiled. */
+  readonly warmUp: Load
+  /** Each gets one more turn to warm up, and then the timed ones. */
+  readonly loads: Readonly<Record<string, Load>>
 }
 
-/** What sets a case apart from the plain setting. */
-export function variations({ streams, store, crashed, roundTripMs }: Setting): string[] {
-  const words = [streams === 'tuple' && 'tuple', store && 'store', crashed > 0 && 'crashed']
-  return [...words, roundTripMs > 0 && `${roundTripMs}ms`].filter((word) => word !== false)
+/** As `ocior run` runs a member. */
+const deployed = (n: number, changes?: Partial<Setting>): Setting => ({
+  ...{ build: 'present', protocol: 'hash', n, store: true, down: 0, roundTripMs: 0 },
+  ...changes,
+})
+
+const bothBuilds = (n: number, changes?: Partial<Setting>): Record<string, Setting> => ({
+  baseline: deployed(n, { ...changes, build: 'baseline' }),
+  default: deployed(n, changes),
+})
+
+const decisions = (size: number, count: number, atOnce = 1): Load => ({
+  kind: 'decisions',
+  size,
+  count,
+  atOnce,
+})
+const appends = (size: number, seconds: number, callers: number): Load => ({
+  kind: 'appends',
+  size,
+  seconds,
+  callers,
+})
+
+const FAR = { roundTripMs: ROUND_TRIP_MS }
+
+export const COMPARISONS: Readonly<Record<string, Comparison>> = {
+  n4: {
+    sides: bothBuilds(4),
+    warmUp: decisions(SMALL, 240, 4),
+    loads: {
+      '250B': decisions(SMALL, 30),
+      '64-at-once': decisions(SMALL, 192, 64),
+      '250KB': decisions(MEDIUM, 10),
+      '1.75MB': decisions(LARGE, 4),
+    },
+  },
+  'n4-far': {
+    sides: { ...bothBuilds(4, FAR), shared: deployed(4, { ...FAR, streams: 'shared' }) },
+    warmUp: decisions(SMALL, 96, 32),
+    loads: { '250B': decisions(SMALL, 3) },
+  },
+  'n4-down': {
+    sides: bothBuilds(4, { down: 1 }),
+    warmUp: decisions(SMALL, 240, 4),
+    loads: { '250B': decisions(SMALL, 30) },
+  },
+  n16: {
+    sides: {
+      baseline: deployed(16, { build: 'baseline', streams: 'shared', store: false }),
+      'no-store': deployed(16, { store: false }),
+      default: deployed(16),
+      shared: deployed(16, { streams: 'shared', store: false }),
+    },
+    warmUp: decisions(SMALL, 60, 2),
+    loads: { '250B': decisions(SMALL, 8), '250KB': decisions(MEDIUM, 4), '1.75MB': decisions(LARGE, 2) },
+  },
+  'n16-far': {
+    sides: { default: deployed(16, FAR) },
+    warmUp: decisions(SMALL, 48, 8),
+    loads: { '250B': decisions(SMALL, 3) },
+  },
+  protocols: {
+    sides: {
+      relaxed: deployed(16, { protocol: 'relaxed' }),
+      recursive: deployed(16, { protocol: 'recursive' }),
+    },
+    warmUp: decisions(SMALL, 30, 2),
+    loads: { '250B': decisions(SMALL, 3), '250KB': decisions(MEDIUM, 1) },
+  },
+  log4: {
+    sides: bothBuilds(4),
+    warmUp: appends(SMALL, 3, 1024),
+    loads: { '250B': appends(SMALL, 2, 8192), '100KB': appends(100_000, 1, 256) },
+  },
+  'log4-callers': {
+    sides: { ...bothBuilds(4), etcd: deployed(4, { build: 'etcd' }) },
+    warmUp: appends(SMALL, 4, 256),
+    loads: { '256': appends(SMALL, 1.5, 256) },
+  },
+  'log4-far': {
+    sides: { loopback: deployed(4), ...bothBuilds(4, FAR) },
+    warmUp: appends(SMALL, 2, 8192),
+    loads: { alone: appends(SMALL, 1, 1), '250B': appends(SMALL, 2, 32_768) },
+  },
+  log16: {
+    sides: bothBuilds(16),
+    warmUp: appends(SMALL, 5, 1024),
+    loads: { '250B': appends(SMALL, 2, 6144) },
+  },
 }
 
-/** Such as `hash/16/250KB/store`. */
-export function caseName(one: Setting & { size: number }): string {
-  return [one.protocol, one.n, sizeName(one.size), ...variations(one)].join('/')
+/** Such as `n16/250KB`. */
+export const ROWS = Object.entries(COMPARISONS).flatMap(([name, { loads }]) =>
+  Object.keys(loads).map((load) => `${name}/${load}`),
+)
+
+/** The load with `scale` times the work, and never none. */
+export function scaled(load: Load, scale: number): Load {
+  if (load.kind === 'appends') return { ...load, seconds: load.seconds * scale }
+  return { ...load, count: Math.ceil(load.count * scale) }
 }

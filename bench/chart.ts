@@ -1,4 +1,4 @@
-/** A line chart as SVG, with its lines named in a legend on the right. */
+/** Charts of lines or bars as SVG, each with a legend on the right. */
 
 export interface Axis {
   readonly title: string
@@ -14,44 +14,97 @@ export interface Line {
   readonly points: readonly (readonly [x: number, y: number])[]
 }
 
-export interface Chart {
+export interface LineChart {
   readonly title: string
   readonly x: Axis
   readonly y: Axis
   readonly lines: readonly Line[]
 }
 
-const [WIDTH, HEIGHT] = [760, 380]
-const [LEFT, RIGHT, TOP, BOTTOM] = [84, 570, 48, 324]
+export interface BarChart {
+  readonly title: string
+  readonly x: string
+  readonly y: Axis & { readonly linear: true }
+  readonly groups: readonly string[]
+  /** Each has a height in every group. */
+  readonly bars: readonly { name: string; colour: string; heights: readonly number[] }[]
+}
 
-export function drawChart({ title, x, y, lines }: Chart): string {
+const [WIDTH, HEIGHT] = [860, 380]
+const [LEFT, RIGHT, TOP, BOTTOM] = [84, 570, 48, 324]
+const CENTRED = 'text-anchor="middle"'
+
+export function drawLines({ title, x, y, lines }: LineChart): string {
   const points = lines.flatMap((line) => line.points)
   const xTicks = [...new Set(points.map(([value]) => value))].sort((a, b) => a - b)
-  const heights = points.map(([, value]) => value)
-  const yTicks = y.linear ? evenTicks(Math.max(...heights)) : decades(heights)
   const across = scale(x, xTicks, LEFT + 16, RIGHT - 16)
-  const up = scale(y, yTicks, BOTTOM, TOP)
+  return frame(
+    title,
+    x.title,
+    y,
+    points.map(([, value]) => value),
+    (up) => [
+      ...xTicks.map((tick) => text(across(tick), BOTTOM + 20, x.label(tick), CENTRED)),
+      ...lines.flatMap(({ name, colour, dashed, points }, row) => {
+        const stroke = `fill="none" stroke="${colour}" stroke-width="2"${dashed ? ' stroke-dasharray="5 4"' : ''}`
+        const places = points.map(([a, b]) => [across(a), up(b)])
+        return [
+          `<path d="M${places.join('L')}M${RIGHT + 16} ${TOP + 22 * row}h24" ${stroke}/>`,
+          ...places.map(([a, b]) => `<circle cx="${a}" cy="${b}" r="3" fill="${colour}"/>`),
+          text(RIGHT + 48, TOP + 22 * row + 4, name),
+        ]
+      }),
+    ],
+  )
+}
 
+export function drawBars({ title, x, y, groups, bars }: BarChart): string {
+  const span = Math.floor((RIGHT - LEFT) / groups.length)
+  const width = Math.floor(span / (bars.length + 0.6))
+  const margin = (span - bars.length * width) / 2
+  return frame(
+    title,
+    x,
+    y,
+    bars.flatMap(({ heights }) => heights),
+    (up) => [
+      ...groups.map((name, group) => text(LEFT + (group + 0.5) * span, BOTTOM + 20, name, CENTRED)),
+      ...bars.flatMap(({ name, colour, heights }, row) => [
+        ...heights.flatMap((value, group) => {
+          const left = LEFT + group * span + margin + row * width
+          return [
+            `<rect x="${left + 1}" y="${up(value)}" width="${width - 2}" height="${BOTTOM - up(value)}" fill="${colour}"/>`,
+            text(left + width / 2, up(value) - 4, y.label(value), `${CENTRED} font-size="11"`),
+          ]
+        }),
+        `<path d="M${RIGHT + 16} ${TOP + 22 * row}h24" stroke="${colour}" stroke-width="12"/>`,
+        text(RIGHT + 48, TOP + 22 * row + 4, name),
+      ]),
+    ],
+  )
+}
+
+/** Titles, and a grid that spans `heights`, around what `draw` makes with the vertical scale. */
+function frame(
+  title: string,
+  xTitle: string,
+  y: Axis,
+  heights: number[],
+  draw: (up: (value: number) => number) => string[],
+): string {
+  const ticks = y.linear ? evenTicks(Math.max(...heights)) : decades(heights)
+  const up = scale(y, ticks, BOTTOM, TOP)
   const parts = [
     `<title>${title}</title>`,
     `<rect width="${WIDTH}" height="${HEIGHT}" fill="#fff"/>`,
     text(LEFT, 26, title, 'font-size="15" font-weight="bold"'),
-    text((LEFT + RIGHT) / 2, HEIGHT - 14, x.title, 'text-anchor="middle"'),
-    text(-(TOP + BOTTOM) / 2, 18, y.title, 'text-anchor="middle" transform="rotate(-90)"'),
-    ...xTicks.map((tick) => text(across(tick), BOTTOM + 20, x.label(tick), 'text-anchor="middle"')),
-    ...yTicks.flatMap((tick) => [
+    text((LEFT + RIGHT) / 2, HEIGHT - 14, xTitle, CENTRED),
+    text(-(TOP + BOTTOM) / 2, 18, y.title, `${CENTRED} transform="rotate(-90)"`),
+    ...ticks.flatMap((tick) => [
       `<path d="M${LEFT} ${up(tick)}H${RIGHT}" stroke="#ddd"/>`,
       text(LEFT - 8, up(tick) + 4, y.label(tick), 'text-anchor="end"'),
     ]),
-    ...lines.flatMap(({ name, colour, dashed, points }, row) => {
-      const stroke = `fill="none" stroke="${colour}" stroke-width="2"${dashed ? ' stroke-dasharray="5 4"' : ''}`
-      const places = points.map(([a, b]) => [across(a), up(b)])
-      return [
-        `<path d="M${places.join('L')}M${RIGHT + 16} ${TOP + 22 * row}h24" ${stroke}/>`,
-        ...places.map(([a, b]) => `<circle cx="${a}" cy="${b}" r="3" fill="${colour}"/>`),
-        text(RIGHT + 48, TOP + 22 * row + 4, name),
-      ]
-    }),
+    ...draw(up),
   ]
   const size = `width="${WIDTH}" height="${HEIGHT}" viewBox="0 0 ${WIDTH} ${HEIGHT}"`
   const font = 'font-family="sans-serif" font-size="13" fill="#222"'

@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import type { Worker } from './worker.ts'
 
 /** Only a stall takes this long. */
-const PATIENCE_MS = 300_000
+const PATIENCE_MS = 120_000
 
 type Method = keyof Worker
 type Answer<Name extends Method> = Awaited<ReturnType<Worker[Name]>>
@@ -49,9 +49,13 @@ export class Cluster {
     return Promise.all(this.children.map((_, member) => this.call(member, method, ...argument)))
   }
 
-  async close(): Promise<void> {
-    const alive = this.children.filter(({ exitCode, signalCode }) => exitCode === null && signalCode === null)
-    for (const child of alive) child.kill('SIGKILL')
-    await Promise.all(alive.map((child) => once(child, 'exit')))
+  close(): Promise<void> {
+    return endProcesses(this.children)
   }
+}
+
+export async function endProcesses(children: readonly ChildProcess[]): Promise<void> {
+  const alive = children.filter(({ exitCode, signalCode }) => exitCode === null && signalCode === null)
+  for (const child of alive) child.kill('SIGKILL')
+  await Promise.all(alive.map((child) => once(child, 'exit')))
 }

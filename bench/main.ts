@@ -1,75 +1,93 @@
 /** `npm run bench`. A whole run rewrites the figures and plots of docs/performance.md, which has the method. */
 import { mkdir, readFile, writeFile } from 'node:fs/promises'
-import { loadavg } from 'node:os'
-import { dirname } from 'node:path'
-import { Command } from 'commander'
-import { measureAgreement, type Options } from './agreement.ts'
-import { caseName, MATRIX, type Series } from './cases.ts'
+import { dirname, resolve } from 'node:path'
+import { Command, InvalidArgumentError } from 'commander'
+import { buildBaseline } from './baseline.ts'
+import { COMPARISONS, type Comparison, ROWS } from './cases.ts'
 import { measureCoding } from './coding.ts'
-import { measureLog } from './log.ts'
+import { compare, type Options } from './compare.ts'
 import { fillPage, readPeers } from './page.ts'
 import { plots } from './plots.ts'
-import { describeMachine, RESULTS_VERSION, type Results } from './results.ts'
+import { emptyResults, missingParts, RESULTS_VERSION, type Results } from './results.ts'
 import { measureSimulated } from './simulated.ts'
 import { tables } from './tables.ts'
-import { PEER_SIZES, plainCase, TARGET_CASES } from './targets.ts'
 
 const DOCS = new URL('../../docs/', import.meta.url)
 const PAGE = new URL('performance.md', DOCS)
-const CPU_PLOT = '![CPU per decision for each protocol and its floor](images/performance-cpu.svg)'
 const FOLDER = 'bench-results'
-
-const CASES = MATRIX.flat().map(caseName)
-const PARTS = [...CASES, 'log', 'coding', 'simulated']
-const GROUPS: Record<string, string[]> = {
-  targets: [...TARGET_CASES, 'log', 'coding'],
-  peers: PEER_SIZES.map(plainCase),
-  cases: CASES,
-}
+const PARTS = [...ROWS, 'coding', 'simulated']
 
 const program = new Command('npm run bench --')
-  .option('--only <names...>', 'run these parts alone, and leave the docs as they are')
+  .option('--only <names...>', 'run these rows alone; a name before the slash stands for all its rows')
+  .option('--sides <names...>', 'run these sides of each row alone')
+  .option('--scale <factor>', 'multiply the work of every turn and warm-up', positive, 1)
   .option('--profile', `write a CPU profile of one member to ${FOLDER}/, and print its top costs`)
-  .option(
-    '--json <file>',
-    `where the results go (default: ${FOLDER}/all.json, or some.json with --only or --profile)`,
-  )
-  .option('--from <file>', 'measure nothing, and make the tables from these results')
-  .addHelpText('after', `\nNames for --only:\n  ${[...Object.keys(GROUPS), ...PARTS].join('\n  ')}`)
-const flags = program.parse().opts<{ only?: string[]; profile?: true; json?: string; from?: string }>()
+  .option('--baseline <folder>', 'a build to compare with, in place of the one made from git history')
+  .option('--json <file>', `where the results go (default: ${FOLDER}/all.json, or some.json for a part)`)
+  .option('--from <file>', 'start from these results, and measure only what --only names')
+  .addHelpText('after', `\nRows, and their sides:\n${PARTS.map(helpLine).join('\n')}`)
+const flags = program.parse().opts<{
+  only?: string[]
+  sides?: string[]
+  scale: number
+  profile?: true
+  baseline?: string
+  json?: string
+  from?: string
+}>()
 
-/** A series keeps its first case, which warms up its processes. */
-function chosenSeries(wanted: string[]): Series[] {
-  return MATRIX.filter((series) => series.some((one) => wanted.includes(caseName(one)))).map((series) =>
-    series.filter((one, at) => at === 0 || wanted.includes(caseName(one))),
-  )
+/** The page takes no figure that was cut short, slowed by the profiler or set against another baseline. */
+const trial = Boolean(flags.sides || flags.scale !== 1 || flags.profile || flags.baseline)
+
+const options: Options = {
+  baseline: async () => (flags.baseline === undefined ? buildBaseline() : resolve(flags.baseline)),
+  scale: flags.scale,
+  profile: flags.profile && FOLDER,
+  progress: (line) => console.error(`[${Math.round(process.uptime())} s] ${line}`),
 }
 
-async function measure(): Promise<Results> {
-  const wanted = flags.only?.flatMap((name) => GROUPS[name] ?? name) ?? PARTS
-  const unknown = wanted.find((name) => !PARTS.includes(name))
-  if (unknown !== undefined)
-    program.error(`There is no part named ${unknown}. --help lists them.`, { exitCode: 2 })
+function positive(text: string): number {
+  if (Number.isFinite(Number(text)) && Number(text) > 0) return Number(text)
+  throw new InvalidArgumentError('It must be a number above 0.')
+}
 
-  const options: Options = {
-    profile: flags.profile && FOLDER,
-    progress: (line) => console.error(`[${Math.round(process.uptime())} s] ${line}`),
-  }
-  const results: Results = {
-    version: RESULTS_VERSION,
-    date: new Date().toISOString().slice(0, 10),
-    machine: describeMachine(),
-    loadAverage: loadavg()[0],
-    coding: wanted.includes('coding') ? measureCoding() : undefined,
-    cases: await measureAgreement(chosenSeries(wanted), options),
-    log: wanted.includes('log') ? await measureLog(options) : undefined,
-    simulated: wanted.includes('simulated') ? await measureSimulated(options) : undefined,
-  }
-  const path = flags.json ?? `${FOLDER}/${flags.only || flags.profile ? 'some' : 'all'}.json`
-  await mkdir(dirname(path), { recursive: true })
-  await writeFile(path, `${JSON.stringify(results, undefined, 2)}\n`)
-  options.progress(`wrote ${path}`)
-  return results
+function helpLine(part: string): string {
+  return `  ${part.padEnd(20)}${Object.keys(COMPARISONS[part.split('/')[0]]?.sides ?? {}).join(' ')}`.trimEnd()
+}
+
+function refuse(what: string): never {
+  return program.error(`${what} --help lists the rows and their sides.`, { exitCode: 2 })
+}
+
+function wantedParts(): string[] {
+  if (flags.only === undefined) return flags.from === undefined ? PARTS : []
+  return flags.only.flatMap((name) => {
+    const parts = PARTS.filter((part) => part === name || part.startsWith(`${name}/`))
+    return parts.length > 0 ? parts : refuse(`There is no row named ${name}.`)
+  })
+}
+
+function wantedComparisons(parts: string[], { etcd }: Results): [string, Comparison][] {
+  const keep = <Value>(all: Record<string, Value>, wanted: (name: string, value: Value) => boolean) =>
+    Object.fromEntries(Object.entries(all).filter((entry) => wanted(...entry)))
+  const chosen = Object.entries(COMPARISONS).flatMap(
+    ([name, { sides, warmUp, loads }]): [string, Comparison][] => {
+      const comparison = {
+        sides: keep(
+          sides,
+          (side, { build }) =>
+            (flags.sides?.includes(side) ?? true) && (build !== 'etcd' || etcd !== undefined),
+        ),
+        warmUp,
+        loads: keep(loads, (load) => parts.includes(`${name}/${load}`)),
+      }
+      return [comparison.sides, comparison.loads].every((all) => Object.keys(all).length > 0)
+        ? [[name, comparison]]
+        : []
+    },
+  )
+  const unknown = flags.sides?.find((side) => !chosen.some(([, { sides }]) => side in sides))
+  return unknown === undefined ? chosen : refuse(`None of these rows can run a side named ${unknown}.`)
 }
 
 async function load(path: string): Promise<Results> {
@@ -80,20 +98,65 @@ async function load(path: string): Promise<Results> {
   return program.error(`${path} holds no results of version ${RESULTS_VERSION}. Run the benchmark again.`)
 }
 
-function isWhole(results: Results): results is Required<Results> {
-  const { cases, log, coding, simulated } = results
-  return cases.length === CASES.length && [log, coding, simulated].every(Boolean)
+/** Saves after each step, and goes on after one that fails, so that a long run loses only that step. */
+async function measure(results: Results, parts: string[], path: string): Promise<void> {
+  const steps = wantedComparisons(parts, results).map(([name, comparison]) => ({
+    name,
+    async run(): Promise<void> {
+      const fresh = await compare(name, comparison, options)
+      const kept = results.measurements.filter((old) => !fresh.some(({ row }) => row === old.row))
+      results.measurements = [...kept, ...fresh]
+    },
+  }))
+  const inProcess = {
+    async coding(): Promise<void> {
+      results.coding = measureCoding()
+    },
+    async simulated(): Promise<void> {
+      results.simulated = await measureSimulated(options)
+    },
+  }
+  for (const [name, run] of Object.entries(inProcess)) if (parts.includes(name)) steps.push({ name, run })
+
+  for (const { name, run } of steps) {
+    results.trial ||= trial
+    await run().catch((error: Error) => {
+      options.progress(
+        `${name} failed: ${error.stack}\nTo repeat it: npm run bench -- --from ${path} --only ${name}`,
+      )
+      process.exitCode = 1
+    })
+    await mkdir(dirname(path), { recursive: true })
+    await writeFile(path, `${JSON.stringify(results, undefined, 2)}\n`)
+  }
+  if (steps.length > 0) options.progress(`wrote ${path}`)
 }
 
-const results = flags.from === undefined ? await measure() : await load(flags.from)
+// A signal would end this process without its `exit` listeners, which end etcd.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+
+const parts = wantedParts()
 const page = await readFile(PAGE, 'utf8')
-const parts = tables(results, readPeers(page))
-console.log(Object.values(parts).join('\n\n'))
-// The profiler slows its member down.
-if (isWhole(results) && !flags.profile) {
-  await writeFile(PAGE, fillPage(page, { ...parts, cases: `${CPU_PLOT}\n\n${parts.cases}` }))
+const peers = readPeers(page)
+const results = flags.from === undefined ? emptyResults() : await load(flags.from)
+const partial = trial || (flags.only !== undefined && flags.from === undefined)
+await measure(
+  results,
+  parts,
+  flags.json ?? (partial ? `${FOLDER}/some.json` : (flags.from ?? `${FOLDER}/all.json`)),
+)
+
+const texts = tables(results, peers)
+console.log(Object.values(texts).join('\n\n'))
+if (!results.trial && missingParts(results).length === 0) {
+  const drawn = plots(results)
+  await writeFile(PAGE, fillPage(page, texts, drawn))
   await mkdir(new URL('images/', DOCS), { recursive: true })
-  for (const [name, svg] of Object.entries(plots(results)))
-    await writeFile(new URL(`images/${name}.svg`, DOCS), svg)
+  for (const { file, svg } of drawn) await writeFile(new URL(file, DOCS), svg)
   console.error('Rewrote docs/performance.md and its plots')
+} else if (!partial) {
+  const why = results.trial
+    ? 'these results are from a trial'
+    : `the results lack ${missingParts(results).join(', ')}`
+  console.error(`Left docs/performance.md as it is: ${why}.`)
 }

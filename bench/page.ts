@@ -1,5 +1,17 @@
 /** docs/performance.md: what stands between `<!-- name -->` and `<!-- /name -->`. */
-import { PEER_SIZES, type Peers } from './targets.ts'
+import { BASELINE } from './baseline.ts'
+import { SIZES } from './cases.ts'
+
+/** Each peer's CPU per decision at each of `SIZES`, over the baseline's in the same sitting. */
+export type Peers = ReadonlyMap<string, readonly number[]>
+
+export interface Plot {
+  /** The part that it is shown under. */
+  readonly part: string
+  readonly file: string
+  readonly title: string
+  readonly svg: string
+}
 
 function span(page: string, name: string): [start: number, end: number] {
   const [open, close] = [`<!-- ${name} -->`, `<!-- /${name} -->`]
@@ -9,25 +21,29 @@ function span(page: string, name: string): [start: number, end: number] {
   return [start + open.length, end]
 }
 
-export function fillPage(page: string, parts: Record<string, string>): string {
+export function fillPage(page: string, parts: Record<string, string>, plots: readonly Plot[]): string {
   return Object.entries(parts).reduce((text, [name, part]) => {
     const [start, end] = span(text, name)
-    return `${text.slice(0, start)}\n\n${part}\n\n${text.slice(end)}`
+    const images = plots.filter((plot) => plot.part === name).map(({ title, file }) => `![${title}](${file})`)
+    return [text.slice(0, start), part, ...images, text.slice(end)].join('\n\n')
   }, page)
 }
 
-/** The one table that is written by hand: a row for each peer, with its CPU seconds at each size. */
+/** The one table that is written by hand: CPU seconds at each size, for the baseline and then for each peer. */
 export function readPeers(page: string): Peers {
-  const [, , ...rows] = page
+  const [, , ...lines] = page
     .slice(...span(page, 'peers'))
     .trim()
     .split('\n')
+  const [baseline, ...peers] = lines.map((line) => {
+    const [, name, ...cells] = line.split('|').map((cell) => cell.trim())
+    const seconds = SIZES.map((_, column) => Number(cells[column]))
+    if (seconds.every((value) => value > 0)) return { name, seconds }
+    throw new Error(`In docs/performance.md, the peers' row "${line}" needs CPU seconds for each size.`)
+  })
+  if (!baseline?.name.startsWith(BASELINE))
+    throw new Error(`In docs/performance.md, the peers' first row must be ${BASELINE}'s.`)
   return new Map(
-    rows.map((row) => {
-      const [, name, ...cells] = row.split('|').map((cell) => cell.trim())
-      const seconds = PEER_SIZES.map((size, column) => [size, Number(cells[column])] as const)
-      if (seconds.every(([, value]) => value > 0)) return [name, new Map(seconds)]
-      throw new Error(`In docs/performance.md, the peers' row "${row}" needs CPU seconds for each size.`)
-    }),
+    peers.map(({ name, seconds }) => [name, seconds.map((value, at) => value / baseline.seconds[at])]),
   )
 }

@@ -1,15 +1,16 @@
-/** The plots of docs/performance.md, by the name of their file. */
+/** The plots of docs/performance.md. */
 import { PROTOCOLS, type Protocol } from '../protocols/core/group.ts'
-import { variations } from './cases.ts'
-import { type Axis, drawChart, type Line } from './chart.ts'
+import { SIZES } from './cases.ts'
+import { type Axis, drawBars, drawLines, type Line } from './chart.ts'
 import { bytes, figure } from './format.ts'
-import type { Results } from './results.ts'
-import { PEER_SIZES } from './targets.ts'
+import type { Plot } from './page.ts'
+import { find, type Results } from './results.ts'
+import { cpuMs, SIZE_ROWS, SIZE_SIDES } from './tables.ts'
 
 /** They stay apart for readers who are colour-blind. */
 const COLOURS: Record<Protocol, string> = { hash: '#0072b2', relaxed: '#009e73', recursive: '#d55e00' }
+const BAR_COLOURS = ['#999999', '#56b4e9', '#0072b2', '#e69f00']
 
-const VALUE_SIZE: Axis = { title: 'Size of a value', label: bytes }
 const MEMBERS: Axis = { title: 'Members', label: figure }
 
 /** A line for each protocol. With a `note` they are dashed. */
@@ -26,41 +27,46 @@ function lines<Row extends { protocol: Protocol }>(
   })).filter(({ points }) => points.length > 0)
 }
 
-export function plots({ cases, simulated }: Required<Results>): Record<string, string> {
-  const { sweep, byNodes, bySize, regional } = simulated
-  const plain = cases.filter(
-    (one) => one.n === 16 && variations(one).length === 0 && PEER_SIZES.includes(one.size),
-  )
-  return {
-    'performance-cpu': drawChart({
-      title: 'CPU per decision at n = 16, on loopback',
-      x: VALUE_SIZE,
+function plot(part: string, title: string, draw: (title: string) => string): Plot {
+  return { part, file: `images/performance-${part}.svg`, title, svg: draw(title) }
+}
+
+export function plots(results: Results): Plot[] {
+  const cpu = plot('cpu', 'CPU per decision of 16 members, on loopback', (title) =>
+    drawBars({
+      title,
+      x: 'Size of a value',
       y: { title: 'CPU ms, summed over the members', label: figure, linear: true },
-      lines: [
-        ...lines(plain, ({ size, service }) => [size, 1000 * service.cpuSeconds]),
-        ...lines(plain, ({ size, floor }) => [size, 1000 * floor.cpuSeconds], 'floor'),
-      ],
+      groups: SIZES.map(bytes),
+      bars: Object.entries(SIZE_SIDES).map(([side, name], at) => ({
+        name,
+        colour: BAR_COLOURS[at],
+        heights: SIZE_ROWS.map((row) => cpuMs(find(results, row, side)) ?? 0),
+      })),
     }),
-    'performance-members': drawChart({
-      title: `Simulated: bytes per decision with values of ${bytes(sweep.sizePair[0])}`,
-      x: MEMBERS,
-      y: { title: 'Bytes sent in all', label: bytes },
-      lines: lines(byNodes, ({ n, quiet }) => [n, quiet.bytes]),
-    }),
-    'performance-sizes': drawChart({
-      title: `Simulated: bytes per decision against n·|w|, at n = ${sweep.sizesAt}`,
-      x: VALUE_SIZE,
-      y: { title: 'Bytes sent ÷ n·|w|', label: figure },
-      lines: lines(bySize, ({ size, bytes }) => [size, bytes / (sweep.sizesAt * size)]),
-    }),
-    'performance-regions': drawChart({
-      title: 'Simulated: latency over 13 regions',
-      x: MEMBERS,
-      y: { title: 'Milliseconds to the last decision', label: figure, linear: true },
-      lines: [
-        ...lines(regional, ({ n, quietMs }) => [n, quietMs]),
-        ...lines(regional, ({ n, faultyMs }) => [n, faultyMs], 't silent'),
-      ],
-    }),
-  }
+  )
+  if (results.simulated === undefined) return [cpu]
+  const { sweep, byNodes, regional } = results.simulated
+  return [
+    cpu,
+    plot('nodes', `Simulated: bytes per decision with values of ${bytes(sweep.sizePair[0])}`, (title) =>
+      drawLines({
+        title,
+        x: MEMBERS,
+        y: { title: 'Bytes sent in all', label: bytes },
+        lines: lines(byNodes, ({ n, quiet }) => [n, quiet.bytes]),
+      }),
+    ),
+    plot('regions', 'Simulated: latency over 13 regions', (title) =>
+      drawLines({
+        title,
+        x: MEMBERS,
+        y: { title: 'Milliseconds to the last decision', label: figure, linear: true },
+        lines: [
+          ...lines(regional, ({ n, quietMs }) => [n, quietMs]),
+          ...lines(regional, ({ n, faultyMs }) => [n, faultyMs], 't silent'),
+        ],
+      }),
+    ),
+  ]
 }

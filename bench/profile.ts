@@ -2,26 +2,15 @@
 import { mkdir, writeFile } from 'node:fs/promises'
 import type { Profiler } from 'node:inspector'
 import { join } from 'node:path'
-import type { Options } from './agreement.ts'
-import type { Cluster } from './cluster.ts'
 
 const SHOWN = 25
 
-export async function profiled<Result>(
-  cluster: Cluster,
-  name: string,
-  { profile: folder, progress }: Options,
-  work: () => Promise<Result>,
-): Promise<Result> {
-  if (folder === undefined) return work()
-  await cluster.call(0, 'startProfile')
-  const result = await work()
-  const profile = await cluster.call(0, 'stopProfile')
+/** Gives the file's path and the top costs. */
+export async function saveProfile(profile: Profiler.Profile, folder: string, name: string): Promise<string> {
   const path = join(folder, `${name.replaceAll('/', '-')}.cpuprofile`)
   await mkdir(folder, { recursive: true })
   await writeFile(path, JSON.stringify(profile))
-  progress([path, ...topCosts(profile)].join('\n'))
-  return result
+  return [path, ...topCosts(profile)].join('\n')
 }
 
 /** Functions by their own share of the samples in which the member was not idle. */

@@ -1,25 +1,33 @@
-/** The running members of one setting, connected to each other: either with the service or bare. */
+/** The running members of one setting, connected to each other. It checks what they decide. */
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { generateKeyPair, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
-import { dealCommittee, type KeyShare } from '../src/index.ts'
-import type { Setting } from './cases.ts'
+import type { KeyShare } from '../src/index.ts'
+import { importFrom } from './build.ts'
+import type { Appends, Decisions, Load, Setting } from './cases.ts'
 import { Cluster } from './cluster.ts'
 import { DelayingProxy } from './proxy.ts'
-import type { Peer, Usage } from './worker.ts'
+import type { Contender, Turn, Usage } from './turn.ts'
+import type { Peer } from './worker.ts'
 
 const loopback = (port: number): string => `/ip4/127.0.0.1/tcp/${port}`
 
-export class Testbed extends Cluster {
+type Calls = Pick<Turn, 'count' | 'latenciesMs'>
+
+export class Testbed extends Cluster implements Contender {
+  readonly profiler = { start: () => this.call(0, 'startProfile'), stop: () => this.call(0, 'stopProfile') }
+
   private readonly proxies: DelayingProxy[] = []
   private folder: string | undefined
+  private logLength = 0
 
-  static async open(setting: Setting, kind: 'service' | 'bare'): Promise<Testbed> {
-    const testbed = new Testbed(setting.n - setting.crashed)
+  /** `build` is the folder of the build to run, unless it is this one. */
+  static async open(setting: Setting, build: string | undefined): Promise<Testbed> {
+    const testbed = new Testbed(setting.n - setting.down)
     try {
-      await testbed.all('connect', await testbed.startMembers(setting, kind))
+      await testbed.all('connect', await testbed.startMembers(setting, build))
       return testbed
     } catch (error) {
       await testbed.close()
@@ -27,23 +35,19 @@ export class Testbed extends Cluster {
     }
   }
 
-  /** Summed over the members once all are quiet, but for the peak of memory, which is the highest. */
-  async usage(): Promise<Usage> {
-    await this.all('settle')
-    const all = await this.all('usage')
-    const sum = (field: keyof Usage): number => all.reduce((total, usage) => total + usage[field], 0)
-    return {
-      cpuSeconds: sum('cpuSeconds'),
-      bytes: sum('bytes'),
-      messages: sum('messages'),
-      decisions: sum('decisions') / this.size,
-      peakMemory: Math.max(...all.map(({ peakMemory }) => peakMemory)),
-    }
-  }
-
-  /** What the proxies have carried, to show that no link has gone around them. */
-  get proxiedBytes(): number {
-    return this.proxies.reduce((sum, { bytes }) => sum + bytes, 0)
+  async run(load: Load): Promise<Turn> {
+    await this.all('prepareValues', load.size)
+    const before = await this.usage()
+    const start = performance.now()
+    const calls = await (load.kind === 'decisions' ? this.decide(load) : this.append(load))
+    const seconds = (performance.now() - start) / 1000
+    const { cpuSeconds, bytes, peakMemory } = await this.usage()
+    const proxied = this.proxies.reduce((sum, proxy) => sum + proxy.bytes, 0)
+    // Some bytes may still be on their way to a proxy.
+    if (this.proxies.length > 0 && proxied < 0.8 * before.bytes)
+      throw new Error('A link went around its proxy')
+    const usage = { cpuSeconds: cpuSeconds - before.cpuSeconds, bytes: bytes - before.bytes, peakMemory }
+    return { ...calls, seconds, usage }
   }
 
   override async close(): Promise<void> {
@@ -52,23 +56,60 @@ export class Testbed extends Cluster {
     if (this.folder !== undefined) await rm(this.folder, { recursive: true })
   }
 
-  private async startMembers(setting: Setting, kind: 'service' | 'bare'): Promise<Peer[]> {
+  /** One at a time, an instance starts at all members together, so that no member's latency has a head start. */
+  private async decide(load: Decisions): Promise<Calls> {
+    const steps = load.atOnce === 1 ? new Array<Decisions>(load.count).fill({ ...load, count: 1 }) : [load]
+    const latenciesMs: number[] = []
+    for (const step of steps) {
+      const answers = await this.all('decide', step)
+      if (new Set(answers.map(({ winners }) => winners.join())).size > 1)
+        throw new Error('The members disagree')
+      latenciesMs.push(...answers.flatMap((answer) => answer.latenciesMs))
+    }
+    return { count: load.count, latenciesMs }
+  }
+
+  private async append(load: Appends): Promise<Calls> {
+    const appendAt = (member: number) =>
+      this.call(member, 'append', { ...load, callers: Math.ceil((load.callers - member) / this.size) })
+    const latenciesMs = (
+      await Promise.all(Array.from({ length: this.size }, (_, member) => appendAt(member)))
+    ).flat()
+    this.logLength += latenciesMs.length
+    const lengths = await this.all('reach', this.logLength)
+    if (lengths.some((length) => length !== this.logLength))
+      throw new Error('A log has entries that nobody appended')
+    return { count: latenciesMs.length, latenciesMs }
+  }
+
+  /** Of all members together, once they are quiet. */
+  private async usage(): Promise<Usage> {
+    await this.all('settle')
+    const all = await this.all('usage')
+    return {
+      cpuSeconds: all.reduce((sum, { cpuSeconds }) => sum + cpuSeconds, 0),
+      bytes: all.reduce((sum, { bytes }) => sum + bytes, 0),
+      peakMemory: Math.max(...all.map(({ peakMemory }) => peakMemory)),
+    }
+  }
+
+  private async startMembers(setting: Setting, build: string | undefined): Promise<Peer[]> {
     const { n, protocol, streams, roundTripMs } = setting
     const keys = await Promise.all(Array.from({ length: n }, () => generateKeyPair('Ed25519')))
     const members = keys.map((key) => ({ peerId: peerIdFromPrivateKey(key).toString() }))
+    const { dealCommittee } = await importFrom(build, 'dist/src/index.js')
     const { committee, keyShares } = await dealCommittee({ members, protocol })
-    if (setting.store && kind === 'service') this.folder = await mkdtemp(join(tmpdir(), 'ocior-bench-'))
+    if (setting.store) this.folder = await mkdtemp(join(tmpdir(), 'ocior-bench-'))
 
     const start = async ({ peerId }: { peerId: string }, member: number): Promise<Peer> => {
       const proxy = roundTripMs > 0 ? new DelayingProxy(roundTripMs) : undefined
       if (proxy) this.proxies.push(proxy)
       // A member signs and spreads its own addresses, so it must own up to the proxy's alone.
       const announce = proxy && loopback(await proxy.listen())
-      const keyShare = keyShares.get(peerId) as KeyShare
+      const init = { committee, keyShare: keyShares.get(peerId) as KeyShare, streams }
       const storePath = this.folder && join(this.folder, String(member))
-      const service = kind === 'service' ? { committee, keyShare, streams, storePath } : undefined
       const privateKey = privateKeyToProtobuf(keys[member])
-      const port = await this.call(member, 'start', { privateKey, announce, service })
+      const port = await this.call(member, 'start', { build, privateKey, announce, storePath, init })
       if (proxy) proxy.target = port
       return { peerId, address: announce ?? loopback(port) }
     }
