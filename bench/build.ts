@@ -1,4 +1,5 @@
-/** The modules of one build, with the libraries from its own `node_modules`, which its shims may have changed. */
+/** The modules of one build, and the very libraries that they import, which their shims may change. */
+import { existsSync } from 'node:fs'
 import { pathToFileURL } from 'node:url'
 
 interface Modules {
@@ -13,11 +14,12 @@ interface Modules {
   'node_modules/@multiformats/multiaddr/dist/src/index.js': typeof import('@multiformats/multiaddr')
 }
 
-/** Without a `folder`, the module is this build's. */
+/** Without a `folder`, the module is this checkout's. So are the libraries of a build that has none of its own. */
 export function importFrom<Path extends keyof Modules>(
   folder: string | undefined,
   path: Path,
 ): Promise<Modules[Path]> {
-  const root = folder === undefined ? new URL('../../', import.meta.url) : pathToFileURL(`${folder}/`)
+  const elsewhere = folder !== undefined && (path.startsWith('dist/') || existsSync(`${folder}/node_modules`))
+  const root = elsewhere ? pathToFileURL(`${folder}/`) : new URL('../../', import.meta.url)
   return import(new URL(path, root).href)
 }

@@ -128,9 +128,14 @@ export const COMPARISONS: Readonly<Record<string, Comparison>> = {
     loads: { '256': appends(SMALL, 1.5, 256) },
   },
   'log4-far': {
-    sides: { loopback: deployed(4), ...bothBuilds(4, FAR) },
+    sides: { loopback: deployed(4), default: deployed(4, FAR) },
     warmUp: appends(SMALL, 2, 8192),
-    loads: { alone: appends(SMALL, 1, 1), '250B': appends(SMALL, 2, 32_768) },
+    loads: { '250B': appends(SMALL, 3, 32_768) },
+  },
+  'log4-alone': {
+    sides: bothBuilds(4, FAR),
+    warmUp: appends(SMALL, 4, 64),
+    loads: { '250B': appends(SMALL, 1.2, 1) },
   },
   log16: {
     sides: bothBuilds(16),

@@ -128,9 +128,7 @@ function callersTable(results: Results): string {
 
 function farLogText(results: Results): string {
   const [far, near] = ['default', 'loopback'].map((side) => find(results, 'log4-far/250B', side))
-  const [alone, before, nearAlone] = ['default', 'baseline', 'loopback'].map((side) =>
-    find(results, 'log4-far/alone', side),
-  )
+  const [alone, before] = ['default', 'baseline'].map((side) => find(results, 'log4-alone/250B', side))
   const delays = ({ medianMs }: Measurement): string => figure(medianMs / (ROUND_TRIP_MS / 2))
   const sentences = [
     far &&
@@ -139,7 +137,6 @@ function farLogText(results: Results): string {
     alone &&
       `One append alone takes ${figure(alone.medianMs)} ms at ${ROUND_TRIP_MS} ms, which is ${delays(alone)} one-way delays.`,
     before && `At ${BASELINE} it takes ${delays(before)} delays.`,
-    nearAlone && `On loopback, one append alone takes ${figure(nearAlone.medianMs)} ms.`,
   ]
   return sentences.filter(Boolean).join('\n')
 }
