@@ -13,6 +13,7 @@ import { committeeGroup } from './core/group.ts'
 import type { Output } from './core/router.ts'
 import { Context, type Member, Scope } from './core/scope.ts'
 import type { Refusal } from './core/sub-protocol.ts'
+import { Tally } from './core/tally.ts'
 import type { Check } from './core/verdicts.ts'
 import { Halting } from './halting/halting.ts'
 
@@ -21,8 +22,12 @@ export type InstanceEvent =
   | { readonly type: 'proposal'; readonly value: Uint8Array }
   | { readonly type: 'frame'; readonly from: number; readonly frame: Frame }
   | { readonly type: 'verdict'; readonly check: number; readonly valid: boolean }
-  /** A moment has passed since the instance was seen to be `behind`. */
+  /** A moment has passed since the instance was seen to be `behind` or `impatient`. */
   | { readonly type: 'nudge' }
+  /** A pause has passed since it was seen to have a `wantedPass`. */
+  | { readonly type: 'pass' }
+  /** The steps before this one were of a journal of format 1. */
+  | { readonly type: 'upgrade' }
 
 export interface Step extends Output {
   /** The events that changed the state. */
@@ -47,9 +52,13 @@ export class Instance {
   private readonly agreement: Agreement
   private readonly halting: Halting
 
-  constructor(member: Member, id: string) {
+  private upgradeDue = false
+
+  /** `format` is that of the first record, if a journal is to be replayed. */
+  constructor(member: Member, id: string, format: 1 | 2 = 2) {
     const committee = committeeGroup(member.protocol, member.n)
     this.context = new Context(member, id)
+    this.context.replaysFormat1 = format === 1
     this.scope = new Scope(this.context, committee, WHOLE)
     this.agreement = CATALOGUE[member.protocol].create(this.context, committee)
     this.halting = new Halting(this.scope)
@@ -57,6 +66,26 @@ export class Instance {
 
   get decision(): Uint8Array | undefined {
     return this.halting.decision
+  }
+
+  /** SHA-256 of the decision. */
+  get digest(): Uint8Array | undefined {
+    return this.halting.digest
+  }
+
+  /** The members known to have decided, less the dissenters. */
+  get deciders(): Tally {
+    const { deciders, dissenters } = this.halting
+    const agreeing = new Tally()
+    for (let member = 0; member < this.scope.n; member++) {
+      if (deciders.has(member) && !dissenters.includes(member)) agreeing.add(member)
+    }
+    return agreeing
+  }
+
+  /** The members that say they have decided something else. */
+  get dissenters(): number[] {
+    return this.halting.dissenters
   }
 
   /** Once it has halted, the driver keeps the decision and drops the instance. */
@@ -69,6 +98,16 @@ export class Instance {
     return this.decision === undefined && this.halting.fetch.possible
   }
 
+  /** Whether it has taken a short cut that has not led anywhere yet. */
+  get impatient(): boolean {
+    return this.agreement.impatient ?? false
+  }
+
+  /** The number of a further pass over the leaders, while there is a reason for one. */
+  get wantedPass(): number | undefined {
+    return this.agreement.wantedPass
+  }
+
   /** Every numbered message so far, in order. */
   get sent(): readonly Outgoing[] {
     return this.context.router.sent
@@ -79,7 +118,7 @@ export class Instance {
     const { router, verdicts } = this.context
     const record: InstanceEvent[] = []
     const early: number[] = []
-    for (const event of events) {
+    for (const event of this.upgradeDue ? [{ type: 'upgrade' } as const, ...events] : events) {
       const refusal = this.take(event)
       if (refusal === undefined) record.push(event)
       else if (event.type !== 'frame' || refusal === 'needless' || refusal === 'surplus') continue
@@ -98,9 +137,14 @@ export class Instance {
     return { record, sends, routes, faults, early, checks: verdicts.takeRequests(), decision }
   }
 
-  /** The predicate checks that a replayed journal holds no verdict for. */
-  unansweredChecks(): Check[] {
-    return this.context.verdicts.unanswered()
+  /** The journal has been replayed. If it ended in format 1, the next step changes to the present rules. */
+  replayed(): void {
+    this.upgradeDue = this.context.replaysFormat1
+  }
+
+  /** The checks that have no verdict, or a false one. A driver asks again from time to time. */
+  doubts(): Check[] {
+    return this.context.verdicts.doubts()
   }
 
   /** The numbers of the messages taken from `member`, as a bitmap for its `missingAt`. */
@@ -121,9 +165,10 @@ export class Instance {
   waitingFor(): string {
     const { n, t } = this.scope
     const proposals = this.context.proposers.size
-    if (this.decision !== undefined) return `${this.halting.deciders.size} of ${2 * t + 1} members to decide`
+    if (this.decision !== undefined) return `${this.halting.agreeing} of ${2 * t + 1} members to decide`
     if (this.behind) return 'the decision, from the members that have it'
-    return proposals < n - t ? `${proposals} of ${n - t} proposals` : this.agreement.waitingFor()
+    if (proposals < n - t) return `${proposals} of ${n - t} proposals`
+    return this.context.verdicts.waitingFor() ?? this.agreement.waitingFor()
   }
 
   private take(event: InstanceEvent): Refusal | undefined {
@@ -139,7 +184,17 @@ export class Instance {
         return verdicts.answer(event.check, event.valid) ? undefined : 'needless'
       case 'nudge':
         this.halting.fetch.nudge()
-        return 'needless'
+        if (!this.impatient) return 'needless'
+        this.agreement.nudge?.()
+        return undefined
+      case 'pass':
+        if (this.wantedPass === undefined) return 'needless'
+        this.agreement.startPass?.()
+        return undefined
+      case 'upgrade':
+        this.context.replaysFormat1 = this.upgradeDue = false
+        this.agreement.upgrade?.()
+        return undefined
       case 'proposal':
         if (this.proposed) return 'needless'
         this.proposed = true

@@ -47,6 +47,11 @@ export class Abba {
     this.coins = new Coins(scope, 'agreement')
   }
 
+  /** Whether any member has voted. */
+  get begun(): boolean {
+    return this.rounds.size > 0
+  }
+
   /** Only the first input counts. */
   input(bit: boolean): void {
     this.estimate ??= bit

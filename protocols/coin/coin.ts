@@ -32,13 +32,18 @@ export function coinName(
   return concat([fingerprint, fields, fromString(id)])
 }
 
+/** Shares by place, and the member that sent them. */
+type Offer = [from: number, shares: Iterable<[place: number, share: Uint8Array]>]
+
 class Toss {
   readonly senders = new Tally()
-  readonly unchecked: [place: number, share: Uint8Array][] = []
+  readonly unchecked: Offer[] = []
   readonly checked = new Map<number, Uint8Array>()
-  /** Set once this member has asked. */
-  name: Uint8Array | undefined
+  /** How many shares have come, good or bad. */
+  offered = 0
   coin: Uint8Array | undefined
+
+  constructor(readonly name: Uint8Array) {}
 }
 
 export class Coins {
@@ -51,33 +56,60 @@ export class Coins {
     private readonly scope: Scope,
     private readonly purpose: Purpose,
   ) {
-    const key = scope.context.member.coinKeys.get(scope.group.p)
-    if (key === undefined) throw new Error(`This member has no coin key for the set S_${scope.group.p}`)
+    const { protocol, coinKeys } = scope.context.member
+    // Outside `recursive`, every p stands for the whole committee.
+    const p = protocol === 'recursive' ? scope.group.p : 1
+    const key = coinKeys.get(p)
+    if (key === undefined) throw new Error(`This member has no coin key for the set S_${p}`)
     this.key = key
     this.channel = scope.open(COIN, (from, message) => this.receive(from, message))
   }
 
   /** Releases this member's share, and gives the coin once t + 1 good shares are in. */
   ask(round: number): Uint8Array | undefined {
-    const { context, group, theta, t } = this.scope
     const toss = this.toss(round)
-    if (toss.name === undefined) {
-      const { purpose } = this
-      toss.name = coinName(context.member.fingerprint, context.id, { p: group.p, theta, purpose, round })
+    if (!toss.senders.has(this.scope.self)) {
       this.lastAsked = round
       this.channel.broadcast({ round, share: this.key.share(toss.name) })
     }
-    while (toss.coin === undefined) {
-      if (toss.checked.size > t) {
-        toss.coin = this.key.combine(toss.name, toss.checked)
-        break
-      }
+    return this.combine(round)
+  }
+
+  /** Gives the coin once t + 1 good shares are in, and releases nothing. */
+  combine(round: number): Uint8Array | undefined {
+    const { t } = this.scope
+    const toss = this.tosses.get(round)
+    if (toss === undefined || toss.offered <= t) return undefined
+    while (toss.checked.size <= t) {
       const next = toss.unchecked.shift()
-      if (next === undefined) break
-      if (this.key.verify(toss.name, ...next)) toss.checked.set(...next)
-      else this.channel.blame(next[0], 'invalid')
+      if (next === undefined) return undefined
+      this.check(toss, next)
     }
+    toss.coin ??= this.key.combine(toss.name, toss.checked)
     return toss.coin
+  }
+
+  /** t + 1 good shares of a coin that is known. */
+  sharesOf(round: number): [place: number, share: Uint8Array][] {
+    return [...this.toss(round).checked].slice(0, this.scope.t + 1)
+  }
+
+  /** Takes shares from `from`, its own or others'. It answers for all of them. */
+  offer(round: number, from: number, shares: ReadonlyMap<number, Uint8Array>): void {
+    const toss = this.toss(round)
+    toss.offered += shares.size
+    toss.unchecked.push([from, shares])
+  }
+
+  private check(toss: Toss, [from, shares]: Offer): void {
+    for (const [place, share] of shares) {
+      if (toss.checked.has(place)) continue
+      if (!this.key.verify(toss.name, place, share)) {
+        this.channel.blame(from, 'invalid')
+        return
+      }
+      toss.checked.set(place, share)
+    }
   }
 
   private receive(from: number, { round, share }: Plain<CoinMessage>): Refusal | undefined {
@@ -86,13 +118,19 @@ export class Coins {
     if (round > this.lastAsked + ROUNDS_AHEAD) return 'early'
     const toss = this.toss(round)
     if (!toss.senders.add(from)) return 'repeated'
+    toss.offered++
     if (from === this.scope.self) toss.checked.set(from, share)
-    else toss.unchecked.push([from, share])
+    else toss.unchecked.push([from, [[from, share]]])
   }
 
   private toss(round: number): Toss {
-    const toss = this.tosses.get(round) ?? new Toss()
-    this.tosses.set(round, toss)
+    let toss = this.tosses.get(round)
+    if (toss === undefined) {
+      const { context, group, theta } = this.scope
+      const { purpose } = this
+      toss = new Toss(coinName(context.member.fingerprint, context.id, { p: group.p, theta, purpose, round }))
+      this.tosses.set(round, toss)
+    }
     return toss
   }
 }

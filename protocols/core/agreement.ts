@@ -8,6 +8,14 @@ export interface Agreement {
   advance(): void
   /** Whether `frame` is for a candidate too far ahead to have state yet. */
   isEarly?(frame: Frame): boolean
+  /** Whether a `nudge` would make this member ask for help or offer it. */
+  readonly impatient?: boolean
+  nudge?(): void
+  /** The number of a further pass over the leaders, while there is a reason for one. */
+  readonly wantedPass?: number
+  startPass?(): void
+  /** The replay of a journal of format 1 is over. Leaves no candidate behind on this member's own verdict. */
+  upgrade?(): void
   /** In words, for an operator. */
   waitingFor(): string
 }

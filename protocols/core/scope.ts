@@ -21,6 +21,8 @@ export interface Member {
   /** By p, for the sets that this member is in. */
   readonly coinKeys: ReadonlyMap<number, CoinKey>
   readonly hash: Hash
+  /** Those that were asked for a decision in vain, the latest last. It only orders a fetch's requests. */
+  readonly withholders?: Set<number>
 }
 
 /** What the state machines of one instance share. */
@@ -29,6 +31,11 @@ export class Context {
   readonly verdicts: Verdicts
   /** The members known to have proposed. For telling people what is awaited: no rule reads it. */
   readonly proposers = new Tally()
+  /**
+   * Set while a journal of format 1 is replayed. Its steps must give the messages that they gave then,
+   * so the few rules that differ read this. docs/rules.md lists them.
+   */
+  replaysFormat1 = false
 
   constructor(
     readonly member: Member,

@@ -6,11 +6,17 @@ export interface Check {
   readonly value: Uint8Array
 }
 
-/** The predicate as the rules see it. It may be asynchronous, so a verdict can be still to come. */
+type Entry = Check & { valid?: boolean }
+
+/**
+ * The predicate as the rules see it. It may be asynchronous, so a verdict can be still to come. It may
+ * also fail for a while, so a driver asks again after a false, and a true then takes its place.
+ */
 export class Verdicts {
-  private readonly checks: (Check & { valid?: boolean })[] = []
+  private entries: Entry[] = []
   /** Rules ask on every pass, so each array is compared with the known values only once. */
-  private readonly byArray = new Map<Uint8Array, { valid?: boolean }>()
+  private readonly byArray = new Map<Uint8Array, Entry>()
+  private numbered = 0
   private requested = 0
 
   constructor(private readonly maxValueSize: number) {}
@@ -25,32 +31,44 @@ export class Verdicts {
     this.entry(value).valid ??= true
   }
 
+  /** Returns whether the answer is news. */
   answer(check: number, valid: boolean): boolean {
-    const entry = this.checks[check]
-    if (entry === undefined || entry.valid !== undefined) return false
+    const entry = this.entries.find((one) => one.check === check)
+    if (entry === undefined || entry.valid === true || entry.valid === valid) return false
     entry.valid = valid
     return true
   }
 
-  /** The checks still unanswered, from number `from` on. */
-  unanswered(from = 0): Check[] {
-    return this.checks.slice(from).filter(({ valid }) => valid === undefined)
+  /** Every value will be judged afresh, under a new number. */
+  forget(): void {
+    this.entries = []
+    this.byArray.clear()
+  }
+
+  /** The checks that are unanswered, or whose answer was false. */
+  doubts(): Check[] {
+    return this.entries.filter(({ valid }) => valid !== true)
+  }
+
+  /** In words, if the predicate may be what holds this member up. */
+  waitingFor(): string | undefined {
+    if (this.entries.some(({ valid }) => valid === undefined)) return 'the predicate, which has not answered'
   }
 
   /** The checks that have come up since the last call. */
   takeRequests(): Check[] {
-    const fresh = this.unanswered(this.requested)
-    this.requested = this.checks.length
+    const fresh = this.entries.filter(({ check, valid }) => check >= this.requested && valid === undefined)
+    this.requested = this.numbered
     return fresh
   }
 
-  private entry(value: Uint8Array): { valid?: boolean } {
+  private entry(value: Uint8Array): Entry {
     const known = this.byArray.get(value)
     if (known !== undefined) return known
-    let entry = this.checks.find((check) => equalBytes(check.value, value))
+    let entry = this.entries.find((one) => equalBytes(one.value, value))
     if (entry === undefined) {
-      entry = { check: this.checks.length, value }
-      this.checks.push(entry)
+      entry = { check: this.numbered++, value }
+      this.entries.push(entry)
     }
     this.byArray.set(value, entry)
     return entry

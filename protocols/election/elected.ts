@@ -1,13 +1,21 @@
 /**
  * The frame that `hash` and `relaxed` share (Algorithms 5 and 8): every member disperses its value,
  * an election orders the members, and leaders are tried in that order until one gives a valid value.
+ *
+ * Whether a value is valid is put to a vote (pass.ts). If every leader fails, the predicates may have been
+ * down, so the values are put to the vote again. A member wants such a pass once it accepts a value that it
+ * voted against, or once another member has begun the pass. A value that all honest members have come to
+ * accept was voted down by one of them, so that one begins a pass and the others follow.
  */
+import { ABBA } from '../abba/abba.ts'
+import type { Value } from '../coding/reed-solomon.ts'
 import type { Agreement } from '../core/agreement.ts'
 import type { Frame } from '../core/frame.ts'
 import { Scope } from '../core/scope.ts'
 import type { SubProtocol } from '../core/sub-protocol.ts'
 import { type Candidate, Turns } from '../core/turns.ts'
 import { Election } from './election.ts'
+import { FIRST_PASS, MAX_PASSES, Pass } from './pass.ts'
 
 /** How many leaders past the current one a member holds messages for. */
 export const RANKS_AHEAD = 2
@@ -15,21 +23,32 @@ export const RANKS_AHEAD = 2
 export interface Dispersal {
   /** Whether this member's own value can now be retrieved. */
   readonly complete: boolean
+  /** Whether this member knows that of n − t members. */
+  readonly enoughComplete?: boolean
   propose(value: Uint8Array): void
   advance(): void
+}
+
+export interface Trial extends Candidate, Pick<Agreement, 'impatient' | 'nudge'> {
+  /** What `output` will be unless the leader fails, as soon as this member has entered and knows it. */
+  readonly value: Value | undefined
 }
 
 interface Trials {
   /** The sub-protocols that trying a leader takes in a run without faults. */
   readonly protocols: SubProtocol[]
   /** The candidate of one rank. `leader` may be called once the candidate is entered. */
-  create(scope: Scope, leader: () => number): Candidate
+  create(scope: Scope, leader: () => number): Trial
 }
 
 export class ElectedAgreement implements Agreement {
   private readonly election: Election
   private readonly turns: Turns
-  private readonly candidates: Candidate[] = []
+  private readonly candidates: Trial[] = []
+  private readonly past: Pass[] = []
+  private pass: Pass
+  /** Made when every leader has failed in `pass`. */
+  private next: Pass | undefined
   private order: number[] = []
   private expected = 0
 
@@ -39,7 +58,8 @@ export class ElectedAgreement implements Agreement {
     private readonly trials: Trials,
   ) {
     this.election = new Election(scope)
-    this.turns = new Turns(scope.context.verdicts)
+    this.pass = new Pass(scope.context, scope.group, 0)
+    this.turns = new Turns(scope.context, (rank) => this.vote(rank))
     this.prepareRanks()
   }
 
@@ -47,38 +67,91 @@ export class ElectedAgreement implements Agreement {
     return this.turns.output
   }
 
+  get impatient(): boolean {
+    return this.election.impatient || this.candidates.some(({ impatient }) => impatient)
+  }
+
+  get wantedPass(): number | undefined {
+    const regrets = (_: Trial, rank: number): boolean =>
+      this.pass.refused(rank) && this.verdict(rank) === true
+    return this.next && (this.next.begun || this.candidates.some(regrets)) ? this.next.number : undefined
+  }
+
   propose(value: Uint8Array): void {
     this.dispersal.propose(value)
   }
 
+  nudge(): void {
+    for (const part of [this.election, ...this.candidates]) if (part.impatient) part.nudge?.()
+  }
+
+  startPass(): void {
+    if (this.next === undefined) return
+    this.past.push(this.pass)
+    this.pass = this.next
+    this.next = undefined
+    this.scope.context.verdicts.forget()
+    this.turns.rewind()
+  }
+
+  upgrade(): void {
+    this.turns.rewind()
+  }
+
   advance(): void {
+    const { context, group, n } = this.scope
     this.dispersal.advance()
-    this.election.advance(this.dispersal.complete)
+    this.election.advance(this.dispersal.complete, this.dispersal.enoughComplete)
     this.order = this.election.output ?? this.order
     do this.turns.advance(this.candidates, this.order.length > 0)
     while (this.prepareRanks())
+
+    if (context.replaysFormat1) return
+    for (const rank of this.candidates.keys()) {
+      this.vote(rank)
+      for (const pass of this.past) pass.advance(rank, undefined)
+    }
+    if (this.turns.rank < n || this.next !== undefined || this.pass.number + 1 === MAX_PASSES) return
+    this.next = new Pass(context, group, this.pass.number + 1)
+    this.next.prepare(n)
   }
 
   isEarly({ p, theta }: Frame): boolean {
-    return p === 1 && theta >= this.candidates.length && theta < this.scope.n
+    if (p < 1 || p >= FIRST_PASS + MAX_PASSES || theta >= this.scope.n) return false
+    return theta >= this.candidates.length || p > FIRST_PASS + (this.next ?? this.pass).number
   }
 
   waitingFor(): string {
     const { rank } = this.turns
     if (this.order.length === 0) return this.election.waitingFor()
-    if (rank === this.scope.n) return 'nothing: every leader failed, so too many members are faulty'
-    return `the vote on leader ${rank + 1}, member ${this.order[rank]}, and its value`
+    if (rank === this.scope.n) return 'the predicate to accept a proposal: every leader failed'
+    const leader = `leader ${rank + 1}, member ${this.order[rank]}`
+    if (this.candidates[rank].output === undefined) return `the vote on ${leader}, and its value`
+    return `the members' verdicts on the value of ${leader}`
+  }
+
+  /** Runs the present pass's vote on a leader, and gives its bit. */
+  private vote(rank: number): boolean | undefined {
+    return this.pass.advance(rank, this.verdict(rank))
+  }
+
+  /** This member's own, on the value of a leader that it has entered. */
+  private verdict(rank: number): boolean | undefined {
+    const { value, output } = this.candidates[rank]
+    return value && output !== null ? this.scope.context.verdicts.of(value) : undefined
   }
 
   /** Gives the next ranks their state. Returns whether there are new ones. */
   private prepareRanks(): boolean {
     const { context, group, n } = this.scope
     const before = this.candidates.length
-    for (let rank = before; rank < n && rank <= this.turns.rank + RANKS_AHEAD; rank++) {
+    for (let rank = before; rank < n && rank <= this.turns.reached + RANKS_AHEAD; rank++) {
       this.candidates.push(this.trials.create(new Scope(context, group, rank), () => this.order[rank]))
     }
-    while (this.expected < n && this.expected <= this.turns.rank) {
-      new Scope(context, group, this.expected++).expect(this.trials.protocols)
+    this.pass.prepare(this.candidates.length)
+    for (; this.expected < n && this.expected <= this.turns.reached; this.expected++) {
+      new Scope(context, group, this.expected).expect(this.trials.protocols)
+      this.pass.scope(this.expected).expect([ABBA])
     }
     return this.candidates.length > before
   }

@@ -14,6 +14,7 @@ import type { Channel } from '../core/router.ts'
 import type { Scope } from '../core/scope.ts'
 import { type Plain, type Refusal, subProtocol } from '../core/sub-protocol.ts'
 import { ByteVotes, Tally } from '../core/tally.ts'
+import type { Deciders } from './deciders.ts'
 import { FetchMessage } from './messages.pb.ts'
 
 export const FETCH = subProtocol<FetchMessage>('fetch', FetchMessage, { payloads: 1, numbered: false })
@@ -29,8 +30,8 @@ export function answerFetch(from: number, request: Frame, decision: Uint8Array, 
 }
 
 /** What a halted member answers to a request for its messages. It counts as its DECIDED. */
-export function haltedNotice(to: number): Outgoing {
-  return note(FETCH, to, { halted: true })
+export function haltedNotice(to: number, digest?: Uint8Array): Outgoing {
+  return note(FETCH, to, { halted: true, decided: digest })
 }
 
 export class Fetch {
@@ -46,16 +47,18 @@ export class Fetch {
   private started = false
   /** The members asked to attest since the last nudge. */
   private asked = new Tally()
-  /** In `hash`: the attester last asked for the value, and whether its answer is still awaited. */
-  private supplier: number
-  private awaitsSupplier = false
+  /** In `hash`: the attesters asked for the value in this round, and the one whose answer is awaited. */
+  private tried = new Tally()
+  private supplier: number | undefined
+  /** Shared by the member's instances, so that each fetch need not learn them anew. */
+  private readonly withholders: Set<number>
 
   constructor(
     private readonly scope: Scope,
-    private readonly deciders: Tally,
+    private readonly deciders: Deciders,
   ) {
     this.byDigest = scope.context.member.protocol === 'hash'
-    this.supplier = scope.self
+    this.withholders = scope.context.member.withholders ?? new Set()
     this.channel = scope.open(FETCH, (from, message) => this.receive(from, message))
   }
 
@@ -69,7 +72,7 @@ export class Fetch {
     if (!this.possible) return
     this.started = true
     this.asked = new Tally()
-    this.awaitsSupplier = false
+    if (this.supplier !== undefined) this.disappointed(this.supplier)
   }
 
   advance(): void {
@@ -92,26 +95,35 @@ export class Fetch {
       if (equalBytes(this.scope.context.member.hash(value), digest)) return value
       this.supplied.delete(place)
       this.channel.blame(place, 'invalid')
+      this.disappointed(place)
     }
   }
 
+  private disappointed(place: number): void {
+    if (place === this.supplier) this.supplier = undefined
+    this.withholders.delete(place)
+    this.withholders.add(place)
+  }
+
+  /** Asks each in turn: first those that have withheld nothing, and last the one that did so last. */
   private askNextSupplier(attesters: Tally): void {
-    const { n } = this.scope
-    if (this.awaitsSupplier && !this.suppliers.has(this.supplier)) return
-    for (let step = 1; step <= n; step++) {
-      const place = (this.supplier + step) % n
-      if (!attesters.has(place) || this.suppliers.has(place)) continue
-      this.supplier = place
-      this.awaitsSupplier = true
-      this.channel.send(place, { ask: true })
-      return
-    }
+    const { n, self } = this.scope
+    if (this.supplier !== undefined) return
+    const others = Array.from({ length: n - 1 }, (_, step) => (self + 1 + step) % n)
+    const order = [...others.filter((place) => !this.withholders.has(place)), ...this.withholders]
+    const possible = order.filter((place) => attesters.has(place) && !this.suppliers.has(place))
+    if (possible.every((place) => this.tried.has(place))) this.tried = new Tally()
+    this.supplier = possible.find((place) => !this.tried.has(place))
+    if (this.supplier === undefined) return
+    this.tried.add(this.supplier)
+    this.channel.send(this.supplier, { ask: true })
   }
 
-  private receive(from: number, { halted, ask, digest, value }: Plain<FetchMessage>): Refusal | undefined {
+  private receive(from: number, message: Plain<FetchMessage>): Refusal | undefined {
+    const { halted, decided, ask, digest, value } = message
     let fresh: boolean
     if (halted) {
-      this.deciders.add(from)
+      this.deciders.add(from, decided)
       fresh = this.halted.add(from)
     } else if (digest !== undefined) {
       if (!this.byDigest) return 'misplaced'

@@ -1,25 +1,40 @@
 /**
  * Halting. Deciding is not halting: slower members still need this one's messages.
  *
- * DECIDED says "I have the decision, and will give it to whoever asks". At 2t + 1 of them, t + 1
- * honest members have it, so everyone else can fetch it and this member can drop all other state.
+ * DECIDED(d) says "I have the decision, its digest is d, and I will give it to whoever asks". At 2t + 1 of
+ * them, t + 1 honest members have it, so everyone else can fetch it and this member can drop all other state.
+ *
+ * Within t faults honest members have one digest. It is there for what lies beyond: a member that has
+ * another does not count, and is named.
  */
+import { HASH_SIZE } from '../core/bytes.ts'
+import type { Frame } from '../core/frame.ts'
 import type { Channel } from '../core/router.ts'
 import type { Scope } from '../core/scope.ts'
-import { type Refusal, subProtocol } from '../core/sub-protocol.ts'
+import { type Plain, type Refusal, subProtocol } from '../core/sub-protocol.ts'
 import { Tally } from '../core/tally.ts'
-import { Fetch } from './fetch.ts'
-import { HaltingMessage } from './messages.pb.ts'
+import { Deciders } from './deciders.ts'
+import { FETCH, Fetch } from './fetch.ts'
+import { type FetchMessage, HaltingMessage } from './messages.pb.ts'
 
 export const HALTING = subProtocol<HaltingMessage>('halting', HaltingMessage)
 
+/** The digest in a DECIDED or in a halted member's notice. For a driver, to which they may come late. */
+export function claimedDigest({ protocol, message }: Frame): Uint8Array | undefined {
+  let digest: Uint8Array | undefined
+  if (protocol === HALTING) digest = (message as HaltingMessage).digest
+  if (protocol === FETCH) digest = (message as FetchMessage).decided
+  return digest?.length === HASH_SIZE ? digest : undefined
+}
+
 export class Halting {
   decision: Uint8Array | undefined
-  /** The members that have said DECIDED, or that they have halted. */
-  readonly deciders = new Tally()
+  /** SHA-256 of the decision. */
+  digest: Uint8Array | undefined
+  readonly deciders = new Deciders()
   readonly fetch: Fetch
 
-  private readonly channel: Channel<HaltingMessage>
+  private readonly channel: Channel<Plain<HaltingMessage>>
   private readonly senders = new Tally()
 
   constructor(private readonly scope: Scope) {
@@ -28,21 +43,33 @@ export class Halting {
     scope.expect([HALTING])
   }
 
+  /** The members that say they have decided something else. */
+  get dissenters(): number[] {
+    return this.digest === undefined ? [] : this.deciders.against(this.digest)
+  }
+
+  get agreeing(): number {
+    return this.deciders.size - this.dissenters.length
+  }
+
   get halted(): boolean {
-    return this.decision !== undefined && this.deciders.size >= 2 * this.scope.t + 1
+    return this.decision !== undefined && this.agreeing >= 2 * this.scope.t + 1
   }
 
   /** `output` is the protocol's own. A fetched value is as good. */
   advance(output: Uint8Array | undefined): void {
+    const { member, replaysFormat1 } = this.scope.context
     if (this.decision !== undefined) return
     if (output === undefined) this.fetch.advance()
     this.decision = output ?? this.fetch.output
-    if (this.decision !== undefined) this.channel.broadcast({ decided: true })
+    if (this.decision === undefined) return
+    this.digest = member.hash(this.decision)
+    this.channel.broadcast({ decided: true, digest: replaysFormat1 ? undefined : this.digest })
   }
 
-  private receive(from: number, { decided }: HaltingMessage): Refusal | undefined {
+  private receive(from: number, { decided, digest }: Plain<HaltingMessage>): Refusal | undefined {
     if (!decided) return 'malformed'
     if (!this.senders.add(from)) return 'repeated'
-    this.deciders.add(from)
+    this.deciders.add(from, digest)
   }
 }

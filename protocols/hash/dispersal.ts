@@ -7,9 +7,10 @@
  *   of j gets n − t votes, and LOCK and READY need not name it.
  * - LOCK(j): "I hold my share under that root".
  * - READY(j): "n − t locked", so t + 1 honest members did: j's value can be retrieved.
- * - FINISH, to j: "n − t are ready", so t + 1 honest members are.
+ * - FINISH(j): "n − t are ready", so t + 1 honest members are.
  *
- * At n − t FINISH, t + 1 honest members have finished j, and a ballot on j will give 1.
+ * At n − t FINISH(j), j's dispersal is complete: t + 1 honest members have finished j, and a ballot on j
+ * will give 1. The paper sends FINISH to j alone. Here all get it, and so need not wait to hear it from j.
  */
 import { concat } from 'uint8arrays/concat'
 import { fromBitmap, toBitmap } from '../core/bitmap.ts'
@@ -33,14 +34,15 @@ class Proposal {
   readonly votes = new ByteVotes()
   readonly locks = new Tally()
   readonly readies = new Tally()
-  finish = false
+  readonly finishes = new Tally()
 }
 
 export class HashDispersal implements Dispersal {
   private readonly channel: Channel<Plain<DispersalMessage>>
   private readonly proposals: Proposal[]
   private readonly sharers = new Tally()
-  private readonly finishers = new Tally()
+  /** The proposers whose dispersals are complete. */
+  private readonly completed = new Tally()
   /** The proposers about whom something came since the rules last ran. */
   private changed = new Set<number>()
 
@@ -54,7 +56,16 @@ export class HashDispersal implements Dispersal {
   }
 
   get complete(): boolean {
-    return this.finishers.size >= this.scope.n - this.scope.t
+    return this.completed.has(this.scope.self)
+  }
+
+  get enoughComplete(): boolean {
+    return this.completed.size >= this.scope.n - this.scope.t
+  }
+
+  /** The members that have sent LOCK(j). */
+  lockers(j: number): Tally {
+    return this.proposals[j].locks
   }
 
   /** This member's share of j, once `lock[j]` holds. */
@@ -67,49 +78,52 @@ export class HashDispersal implements Dispersal {
   }
 
   finish(j: number): boolean {
-    return this.proposals[j].finish
+    return this.proposals[j].finishes.has(this.scope.self)
   }
 
   propose(value: Uint8Array): void {
     for (const [place, share] of this.commitments.commit(value).entries()) this.channel.send(place, { share })
   }
 
-  /** Sends one VOTE, one LOCK and one READY for all the proposers that have become due. */
+  /** Sends one message of each kind for all the proposers that have become due. */
   advance(): void {
     if (this.changed.size === 0) return
-    const { n, t, self } = this.scope
+    const { n, t, self, context } = this.scope
     const changed = [...this.changed].sort((a, b) => a - b)
     this.changed = new Set()
 
-    const [vote, lock, ready]: number[][] = [[], [], []]
+    const [vote, lock, ready, finish]: number[][] = [[], [], [], []]
     const roots: Uint8Array[] = []
     for (const j of changed) {
-      const proposal = this.proposals[j]
-      const { share, votes, locks, readies } = proposal
+      const { share, votes, locks, readies, finishes } = this.proposals[j]
       if (share !== undefined && !votes.voters.has(self)) {
         vote.push(j)
         roots.push(share.root)
       }
       if (share !== undefined && !locks.has(self) && votes.votersFor(share.root).size >= n - t) lock.push(j)
       if (locks.size >= n - t && !readies.has(self)) ready.push(j)
-      if (readies.size >= n - t && !proposal.finish) {
-        proposal.finish = true
-        this.channel.send(j, { finish: true })
-      }
+      if (readies.size >= n - t && !finishes.has(self)) finish.push(j)
     }
+    if (context.replaysFormat1) for (const j of finish.splice(0)) this.finishToProposer(j)
     if (vote.length > 0) this.channel.broadcast({ vote: { proposers: toBitmap(vote), roots: concat(roots) } })
     if (lock.length > 0) this.channel.broadcast({ lock: toBitmap(lock) })
     if (ready.length > 0) this.channel.broadcast({ ready: toBitmap(ready) })
+    if (finish.length > 0) this.channel.broadcast({ finished: toBitmap(finish) })
+  }
+
+  private finishToProposer(j: number): void {
+    this.channel.send(j, { finish: true })
+    this.proposals[j].finishes.add(this.scope.self)
   }
 
   private receive(from: number, message: Plain<DispersalMessage>): Refusal | undefined {
-    const { share, vote, lock, ready, finish } = message
+    const { share, vote, lock, ready, finish, finished } = message
     if (share !== undefined) return this.receiveShare(from, share)
     if (vote !== undefined) return this.receiveVotes(from, vote)
     if (lock !== undefined) return this.receiveBitmap(from, lock, 'locks')
     if (ready !== undefined) return this.receiveBitmap(from, ready, 'readies')
-    if (!finish) return 'malformed'
-    if (!this.finishers.add(from)) return 'repeated'
+    const bitmap = finish ? toBitmap([this.scope.self]) : finished
+    return bitmap === undefined ? 'malformed' : this.receiveBitmap(from, bitmap, 'finishes')
   }
 
   private receiveShare(j: number, share: Share): Refusal | undefined {
@@ -135,11 +149,19 @@ export class HashDispersal implements Dispersal {
     })
   }
 
-  private receiveBitmap(from: number, bitmap: Uint8Array, kind: 'locks' | 'readies'): Refusal | undefined {
-    const named = fromBitmap(bitmap, this.scope.n)
+  private receiveBitmap(
+    from: number,
+    bitmap: Uint8Array,
+    kind: 'locks' | 'readies' | 'finishes',
+  ): Refusal | undefined {
+    const { n, t } = this.scope
+    const named = fromBitmap(bitmap, n)
     if (named === undefined) return 'malformed'
     const fresh = named.filter((j) => this.proposals[j][kind].add(from))
     if (fresh.length === 0) return 'repeated'
-    for (const j of fresh) this.changed.add(j)
+    for (const j of fresh) {
+      if (kind !== 'finishes') this.changed.add(j)
+      else if (this.proposals[j].finishes.size >= n - t) this.completed.add(j)
+    }
   }
 }

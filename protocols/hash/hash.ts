@@ -13,8 +13,7 @@ import type { Agreement } from '../core/agreement.ts'
 import { WHOLE } from '../core/frame.ts'
 import type { Group } from '../core/group.ts'
 import { type Context, Scope } from '../core/scope.ts'
-import type { Candidate } from '../core/turns.ts'
-import { ElectedAgreement } from '../election/elected.ts'
+import { ElectedAgreement, type Trial } from '../election/elected.ts'
 import { Commitments } from './commitment.ts'
 import { HashDispersal } from './dispersal.ts'
 import { HASH_RETRIEVAL, HashRetrieval } from './retrieval.ts'
@@ -26,19 +25,29 @@ export function hashAgreement(context: Context, committee: Group): Agreement {
   return new ElectedAgreement(whole, dispersal, {
     protocols: [HASH_RETRIEVAL, ABBBA, ABBA],
     create: (scope, leader) =>
-      new Trial(new Ballot(scope), new HashRetrieval(scope, commitments), dispersal, leader),
+      new HashTrial(scope, new Ballot(scope), new HashRetrieval(scope, commitments), dispersal, leader),
   })
 }
 
-class Trial implements Candidate {
+class HashTrial implements Trial {
+  value: Value | undefined
   output: Value | undefined
 
   constructor(
+    private readonly scope: Scope,
     private readonly ballot: Ballot,
     private readonly retrieval: HashRetrieval,
     private readonly dispersal: HashDispersal,
     private readonly leader: () => number,
   ) {}
+
+  get impatient(): boolean {
+    return this.ballot.output === true && this.retrieval.lacking
+  }
+
+  nudge(): void {
+    this.retrieval.askForMore()
+  }
 
   advance(entered: boolean): void {
     const { ballot, retrieval, dispersal } = this
@@ -48,8 +57,10 @@ class Trial implements Candidate {
     }
     const leader = this.leader()
     const share = dispersal.locked(leader)
-    if (share !== undefined) retrieval.echo(share)
+    if (share !== undefined) retrieval.echo(share, dispersal.lockers(leader))
     ballot.advance(true, dispersal.ready(leader), dispersal.finish(leader))
-    if (ballot.output !== undefined) this.output = ballot.output ? retrieval.retrieve() : null
+    // The value is judged beside the ballot, so it is decoded before the ballot's end.
+    if (ballot.output ?? !this.scope.context.replaysFormat1) this.value = retrieval.retrieve()
+    if (ballot.output !== undefined) this.output = ballot.output ? this.value : null
   }
 }

@@ -6,6 +6,10 @@
  * leaf without faults. Along that chain every set gets a confirmed half, and the half that is
  * confirmed first wins its ballot unless an earlier half does. Any other set may output nothing, or
  * different values at different members: reliable agreement in the set above absorbs both.
+ *
+ * The paper checks the predicate once more on what reliable agreement gives. That was an honest member's
+ * input, and so has passed already. Without that check a false only withholds an input, and cannot make
+ * members differ.
  */
 import { fromString } from 'uint8arrays/from-string'
 import { ABBA } from '../abba/abba.ts'
@@ -53,7 +57,7 @@ class InnerSet implements Agreement {
     const order = favourite < left.n ? [0, 1] : [1, 0]
     this.halves = order.map((theta) => new Half(new Scope(context, group, theta)))
     this.halves[0].scope.expect([ABBBA, ABBA])
-    this.turns = new Turns(context.verdicts)
+    this.turns = new Turns(context, () => true)
   }
 
   get output(): Uint8Array | undefined {
@@ -66,6 +70,11 @@ class InnerSet implements Agreement {
 
   propose(value: Uint8Array): void {
     this.inner.propose(value)
+  }
+
+  upgrade(): void {
+    this.inner.upgrade?.()
+    this.turns.rewind()
   }
 
   advance(): void {

@@ -25,6 +25,11 @@ export class MultiValuedAgreement {
     this.repair = new Repair(scope, this.ua)
   }
 
+  /** What the output is unless it is ⊥. All honest members that send SI2(1) hold that value, and no other may. */
+  get value(): Value | undefined {
+    return this.ua.si2.ones.has(this.scope.self) ? this.ua.value : this.output
+  }
+
   /** Only the first input counts. */
   input(value: Value): void {
     this.ua.input(value)

@@ -3,7 +3,7 @@
  *
  * For each leader in turn the members decode what they can of its value, and agree on the result.
  * An honest leader whose dispersal was complete before the election is decoded alike by all, so its
- * value comes out. A member outputs what the agreement gives, never its own decoding.
+ * value comes out. A member judges and outputs what the agreement gives, never its own decoding.
  */
 import { ABBA } from '../abba/abba.ts'
 import type { Value } from '../coding/reed-solomon.ts'
@@ -11,8 +11,7 @@ import type { Agreement } from '../core/agreement.ts'
 import { WHOLE } from '../core/frame.ts'
 import type { Group } from '../core/group.ts'
 import { type Context, Scope } from '../core/scope.ts'
-import type { Candidate } from '../core/turns.ts'
-import { ElectedAgreement } from '../election/elected.ts'
+import { ElectedAgreement, type Trial } from '../election/elected.ts'
 import { UA } from '../ua/ua.ts'
 import { RelaxedDispersal } from './dispersal.ts'
 import { MultiValuedAgreement } from './multi-valued.ts'
@@ -23,11 +22,11 @@ export function relaxedAgreement(context: Context, committee: Group): Agreement 
   const dispersal = new RelaxedDispersal(whole)
   return new ElectedAgreement(whole, dispersal, {
     protocols: [RELAXED_RETRIEVAL, UA, ABBA],
-    create: (scope, leader) => new Trial(scope, () => dispersal.shares.get(leader())),
+    create: (scope, leader) => new RelaxedTrial(scope, () => dispersal.shares.get(leader())),
   })
 }
 
-class Trial implements Candidate {
+class RelaxedTrial implements Trial {
   private readonly retrieval: RelaxedRetrieval
   private readonly agreement: MultiValuedAgreement
 
@@ -37,6 +36,10 @@ class Trial implements Candidate {
   ) {
     this.retrieval = new RelaxedRetrieval(scope)
     this.agreement = new MultiValuedAgreement(scope)
+  }
+
+  get value(): Value | undefined {
+    return this.agreement.value
   }
 
   get output(): Value | undefined {

@@ -6,6 +6,7 @@ import {
   MAX_SEED,
   MAX_SIZE,
   PLACEMENTS,
+  PREDICATES,
   resolveSettings,
   SCHEDULES,
   type Settings,
@@ -40,6 +41,15 @@ export function addSimulate(program: Command): void {
     .addOption(choice('--adversary <name>', 'what they do, silent unless named', ADVERSARIES))
     .addOption(choice('--placement <where>', 'where they sit', PLACEMENTS).default('anywhere'))
     .addOption(choice('--schedule <name>', 'when messages arrive', SCHEDULES).default('random'))
+    .addOption(
+      choice(
+        '--predicates <kind>',
+        "what honest members' predicates do until they settle",
+        PREDICATES,
+      ).default('steady'),
+    )
+    .option('--abstain <k>', 'honest members that propose nothing', wholeNumber(0))
+    .option('--upgrade', 'members begin by the rules of store format 1, and are upgraded one by one')
     .addOption(choice('--coin <kind>', 'a stand-in, or the threshold coin itself', COINS).default('fast'))
     .option('--no-halting', "nobody halts or fetches: all must decide by the protocol's own rules")
     .option('--same-value', 'all members propose the same bytes')

@@ -1,33 +1,70 @@
-/** A step's events as bytes, and an instance made again from such records. */
+/** A step's events as bytes, and an instance made again from such records. docs/storage.md has the formats. */
 import { crc32 } from '#crc32'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
-import { type Outgoing, readFrame } from '../../protocols/core/frame.ts'
+import { type Outgoing, readStoredFrame } from '../../protocols/core/frame.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import { type Plain, plainCodec } from '../../protocols/core/sub-protocol.ts'
 import { Instance, type InstanceEvent, type Step } from '../../protocols/instance.ts'
 import { StepRecord } from './record.pb.ts'
 
-const codec = plainCodec<StepRecord>(StepRecord)
+/** The first byte of a record. One of format 1 is a protobuf message, which cannot begin with this. */
+const FORMAT = 2
+
+/** An event's kind is its place in this list: a frame's is named by its sub-protocol. Only add to the end. */
+const KINDS = [
+  ...['proposal', 'false', 'true', 'nudge', 'pass', 'upgrade', 'abba', 'abbba', 'coin', 'election', 'fetch'],
+  ...['halting', 'hash-dispersal', 'hash-retrieval', 'leaf', 'rba', 'recursive', 'relaxed-dispersal'],
+  ...['relaxed-retrieval', 'repair', 'shmdm', 'ua'],
+]
+const KIND_BYTES = new Map(KINDS.map((kind, byte) => [kind, byte]))
+
+/** The format and the number of events; then for each its kind, its sender and a length or a check's number. */
+const HEAD_SIZE = 5
+const ROW_SIZE = 6
+const SAID_SIZE = 4
 
 /** Of each message. Enough to tell two apart, without a pass over megabytes. */
 const CHECKED_BYTES = 256
 
-export function encodeRecord({ record, sends }: Step): Uint8Array {
-  return codec.encode({ events: record.flatMap(encodeEvent), said: checksum(sends) })
+interface Decoded {
+  readonly events: InstanceEvent[]
+  readonly said: number
+}
+
+/** The record in parts, of which the frames and the proposal are not copied. */
+export function encodeRecord({ record, sends }: Step): Uint8Array[] {
+  const table = new Uint8Array(HEAD_SIZE + ROW_SIZE * record.length)
+  const parts: Uint8Array[] = [table]
+  table[0] = FORMAT
+  writeNumber(table, 1, record.length)
+  let at = HEAD_SIZE
+  for (const event of record) {
+    const bytes = event.type === 'frame' ? event.frame.bytes : event.type === 'proposal' && event.value
+    table[at] = KIND_BYTES.get(kindOf(event)) as number
+    if (event.type === 'frame') table[at + 1] = event.from
+    if (event.type === 'verdict') writeNumber(table, at + 2, event.check)
+    if (bytes) {
+      writeNumber(table, at + 2, bytes.length)
+      parts.push(bytes)
+    }
+    at += ROW_SIZE
+  }
+  parts.push(writeNumber(new Uint8Array(SAID_SIZE), 0, checksum(sends)))
+  return parts
 }
 
 /**
  * The instance as it was after these records, with the same messages in `sent`. Whether they left
  * is unknown, so they may go out only as resends. Throws if this code would not have made the records.
  */
-export function replay(member: Member, id: string, records: Iterable<Uint8Array>): Instance {
-  const instance = new Instance(member, id)
+export function replay(member: Member, id: string, records: readonly Uint8Array[]): Instance {
+  const instance = new Instance(member, id, records.length === 0 || records[0][0] === FORMAT ? FORMAT : 1)
   for (const record of records) {
-    const { events, said } = codec.decode(record)
-    const step = instance.step(events.map((event) => decodeEvent(member, event)))
+    const { events, said } = (record[0] === FORMAT ? decode : decodeFormat1)(member, record)
+    const step = instance.step(events)
     if (step.record.length !== events.length) throw new Error('it refuses an event')
     if (checksum(step.sends) !== said) throw new Error('it says something else than was said')
   }
+  instance.replayed()
   return instance
 }
 
@@ -37,34 +74,54 @@ function checksum(sends: readonly Outgoing[]): number {
   for (const { number, protocol, p, theta, to, body } of sends) {
     if (!protocol.numbered) continue
     sum = crc32(`${number} ${protocol.name} ${p} ${theta} ${to.first} ${to.n} ${body.length} `, sum)
-    sum = crc32(body.subarray(0, CHECKED_BYTES), sum)
+    sum = crc32(body.length > CHECKED_BYTES ? body.subarray(0, CHECKED_BYTES) : body, sum)
   }
   return sum
 }
 
-function encodeEvent(event: InstanceEvent): Plain<StepRecord.Event>[] {
-  switch (event.type) {
-    case 'proposal':
-      return [{ proposal: event.value }]
-    case 'frame':
-      return [
-        { received: { from: event.from, protocol: event.frame.protocol.name, frame: event.frame.bytes } },
-      ]
-    case 'verdict':
-      return [{ verdict: { check: event.check, valid: event.valid } }]
-    case 'nudge':
-      return []
-  }
+function kindOf(event: InstanceEvent): string {
+  if (event.type === 'frame') return event.frame.protocol.name
+  return event.type === 'verdict' ? `${event.valid}` : event.type
 }
 
-function decodeEvent(
-  member: Member,
-  { proposal, received, verdict }: Plain<StepRecord.Event>,
-): InstanceEvent {
-  if (proposal !== undefined) return { type: 'proposal', value: proposal }
-  if (verdict !== undefined) return { type: 'verdict', ...verdict }
-  const protocol = CATALOGUE[member.protocol].subProtocols.find(({ name }) => name === received?.protocol)
-  const frame = received && protocol && readFrame(protocol, received.frame, member.maxValueSize)
-  if (received === undefined || typeof frame !== 'object') throw new Error('an event cannot be read')
-  return { type: 'frame', from: received.from, frame }
+function writeNumber(bytes: Uint8Array, at: number, number: number): Uint8Array {
+  for (let byte = 0; byte < 4; byte++) bytes[at + byte] = number >>> (8 * byte)
+  return bytes
+}
+
+function decode(member: Member, record: Uint8Array): Decoded {
+  const view = new DataView(record.buffer, record.byteOffset, record.length)
+  const count = view.getUint32(1, true)
+  let end = HEAD_SIZE + ROW_SIZE * count
+  const events = Array.from({ length: count }, (_, row): InstanceEvent => {
+    const at = HEAD_SIZE + ROW_SIZE * row
+    const kind = KINDS[record[at]]
+    const number = view.getUint32(at + 2, true)
+    if (kind === 'nudge' || kind === 'pass' || kind === 'upgrade') return { type: kind }
+    if (kind === 'false' || kind === 'true') return { type: 'verdict', check: number, valid: kind === 'true' }
+    end += number
+    const bytes = record.subarray(end - number, end)
+    return kind === 'proposal'
+      ? { type: kind, value: bytes }
+      : frameEvent(member, record[at + 1], kind, bytes)
+  })
+  return { events, said: view.getUint32(end, true) }
+}
+
+function decodeFormat1(member: Member, record: Uint8Array): Decoded {
+  const { events, said } = StepRecord.decode(record)
+  const eventOf = ({ proposal, received, verdict }: StepRecord.Event): InstanceEvent => {
+    if (proposal !== undefined) return { type: 'proposal', value: proposal }
+    if (verdict !== undefined) return { type: 'verdict', ...verdict }
+    if (received === undefined) throw new Error('an event cannot be read')
+    return frameEvent(member, received.from, received.protocol, received.frame)
+  }
+  return { events: events.map(eventOf), said }
+}
+
+function frameEvent(member: Member, from: number, name: string, bytes: Uint8Array): InstanceEvent {
+  const protocol = CATALOGUE[member.protocol].subProtocols.find((one) => one.name === name)
+  const frame = protocol && readStoredFrame(protocol, bytes, member.maxValueSize)
+  if (typeof frame !== 'object') throw new Error('an event cannot be read')
+  return { type: 'frame', from, frame }
 }

@@ -1,8 +1,9 @@
 /** The runs of the campaign. Consecutive numbers go through every protocol, adversary and schedule. */
 import { committeeGroup, PROTOCOLS } from '../../protocols/core/group.ts'
+import { SMALL_SYMBOL } from '../../protocols/hash/retrieval.ts'
 import { range } from './collections.ts'
 import { Random } from './random.ts'
-import { ADVERSARIES, PLACEMENTS, resolveSettings, SCHEDULES, type Settings } from './settings.ts'
+import { ADVERSARIES, PLACEMENTS, PREDICATES, resolveSettings, SCHEDULES, type Settings } from './settings.ts'
 
 export const COMBINATIONS = PROTOCOLS.length * ADVERSARIES.length * SCHEDULES.length
 
@@ -36,6 +37,11 @@ export function campaignRun(seed: number): Settings {
   const { t } = committeeGroup(protocol, nodes)
   // Only a member that has lost messages truly depends on its fetch.
   const fetching = adversary === 'false-fetch'
+  const upgrade = random.chance(0.06)
+  const restarts = !upgrade && random.chance(fetching ? 0.7 : 0.1)
+  // Only large shares are echoed to a few members in place of all.
+  const large = protocol === 'hash' && nodes < 14 && random.chance(0.25)
+  const size = random.chance(0.9) ? 8 + random.below(56) : random.pick([0, 1, 2, 700])
   return resolveSettings({
     protocol,
     adversary,
@@ -43,11 +49,14 @@ export function campaignRun(seed: number): Settings {
     nodes,
     seed,
     faulty: t > 1 && random.chance(0.1) ? 1 + random.below(t - 1) : t,
-    size: random.chance(0.9) ? 8 + random.below(56) : random.pick([0, 1, 2, 700]),
+    size: large ? (t + 1) * SMALL_SYMBOL + size : size,
+    predicates: upgrade || random.chance(0.4) ? 'steady' : random.pick(PREDICATES.slice(1)),
+    abstain: random.chance(0.12) ? 1 + random.below(Math.max(t, 1)) : 0,
+    upgrade,
     placement: random.chance() ? 'anywhere' : random.pick(PLACEMENTS),
     coin: random.chance(0.02) ? 'real' : 'fast',
     halting: random.chance(fetching ? 0.9 : 0.45),
     sameValue: random.chance(0.08),
-    restartAt: random.chance(fetching ? 0.7 : 0.1) ? 1 + random.below(20 * nodes) : undefined,
+    restartAt: restarts ? 1 + random.below(20 * nodes) : undefined,
   })
 }

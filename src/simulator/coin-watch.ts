@@ -18,7 +18,7 @@ export function nameOf(stage: Stage, toss: Toss): Uint8Array {
 }
 
 export function keyOf(stage: Stage, member: number, p: number): CoinKey {
-  return stage.members[member].coinKeys.get(p) as CoinKey
+  return stage.members[member].coinKeys.get(stage.group(p).p) as CoinKey
 }
 
 export class CoinWatch {

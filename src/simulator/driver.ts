@@ -4,6 +4,7 @@
  *
  * No timer repeats for ever, so a run that cannot finish falls quiet and is reported as a stall.
  */
+import { concat } from 'uint8arrays/concat'
 import type { Outgoing } from '../../protocols/core/frame.ts'
 import type { Check } from '../../protocols/core/verdicts.ts'
 import { answerFetch, haltedNotice, isFetchRequest } from '../../protocols/halting/fetch.ts'
@@ -14,7 +15,7 @@ import type { Packet } from './opponent.ts'
 import type { Referee } from './referee.ts'
 import type { Stage } from './stage.ts'
 
-/** After this many nudges, or requests for early frames, the rest wait for a quiet network. */
+/** After this many nudges, passes, repeated checks or requests for early frames, the rest wait for a quiet network. */
 const EAGER_TRIES = 3
 
 /** Unwinds a step at the point where its process dies. */
@@ -37,6 +38,14 @@ export class Driver implements Seat {
   private nudges = 0
   private awaitsNudge = false
   private down = false
+  /** The era of the predicates in which it last asked about all its doubts. */
+  private era = 0
+  private rechecks = 0
+  /** The timers that are running, and how many were set for an impatient instance or a pass. */
+  private readonly prompts = new Set<'nudge' | 'pass'>()
+  private prompted = 0
+  /** While it runs the rules of format 1: the steps left until its upgrade, and what upgraded members sent. */
+  private old: { steps: number; held: Arrival[] } | undefined
 
   constructor(
     readonly self: number,
@@ -45,7 +54,10 @@ export class Driver implements Seat {
     private readonly network: Network,
     private readonly referee: Referee,
   ) {
-    this.instance = new Instance(stage.members[self], stage.id)
+    const { upgrade } = stage.settings
+    this.instance = new Instance(stage.members[self], stage.id, upgrade ? 1 : 2)
+    if (upgrade)
+      this.old = { steps: stage.random.below(stage.random.pick([10, 40, 30 * stage.committee.n])), held: [] }
   }
 
   get honest(): boolean {
@@ -53,6 +65,7 @@ export class Driver implements Seat {
   }
 
   propose(value: Uint8Array): void {
+    if (this.honest) this.stage.predicates.accept(value)
     this.network.post(this, this.network.schedule.pause(), { type: 'proposal', value })
   }
 
@@ -65,12 +78,15 @@ export class Driver implements Seat {
     try {
       const events: InstanceEvent[] = []
       for (const arrival of arrivals) {
-        if (arrival.type === 'resend') this.resend(arrival.from, arrival.received)
+        if (this.isFromNewRelease(arrival)) this.old?.held.push(arrival)
+        else if (arrival.type === 'resend') this.resend(arrival.from, arrival.received)
         else if (arrival.type === 'frame' && isFetchRequest(arrival.frame)) this.answer(arrival)
         else events.push(arrival)
         if (arrival.type === 'nudge') this.awaitsNudge = false
+        if (arrival.type === 'nudge' || arrival.type === 'pass') this.prompts.delete(arrival.type)
       }
       if (this.instance !== undefined && events.length > 0) this.step(this.instance, events)
+      if (this.old !== undefined && this.old.steps-- === 0) this.upgrade()
     } catch (error) {
       if (!(error instanceof Killed)) throw error
       this.network.cut(this.self)
@@ -82,7 +98,14 @@ export class Driver implements Seat {
 
   /** The network is quiet. Returns whether this member had anything left to try. n nudges reach every attester. */
   wake(): boolean {
+    const { instance, stage } = this
     if (this.down) this.restart()
+    else if (this.old !== undefined) this.upgrade()
+    else if (this.era < stage.predicates.era) {
+      this.era = stage.predicates.era
+      this.check(instance?.doubts() ?? [])
+    } else if (instance?.impatient) this.prompt('nudge', 0)
+    else if (instance?.wantedPass !== undefined) this.prompt('pass', 0)
     else if (this.moved && this.ahead.size > 0) this.askForEarlyFrames()
     else if (this.fetches() && this.nudges <= EAGER_TRIES + this.stage.committee.n) this.nudge(0)
     else return false
@@ -96,7 +119,12 @@ export class Driver implements Seat {
 
   private step(instance: Instance, events: InstanceEvent[]): void {
     const { network, referee, self, honest } = this
+    const { wantedPass = 0 } = instance
     const step = instance.step(events)
+    if (honest && step.record.some(({ type }) => type === 'pass')) {
+      referee.pass = Math.max(referee.pass, wantedPass)
+      this.stage.predicates.passBegun(wantedPass)
+    }
     this.write(step)
     const packets = step.sends.map((outgoing) => network.pack(self, outgoing))
     if (honest) referee.stepped(self, step, packets, network.now)
@@ -118,13 +146,13 @@ export class Driver implements Seat {
     for (const sender of step.early) this.ahead.add(sender)
     this.moved ||= step.record.length > 0
     if (this.moved && this.ahead.size > 0 && this.requests < EAGER_TRIES) this.askForEarlyFrames()
-    this.setTimer()
+    this.setTimers(instance)
   }
 
   private write(step: Step): void {
     if (step.record.length > 0 && this.fuse > 0) {
       this.act()
-      this.journal.push(encodeRecord(step))
+      this.journal.push(concat(encodeRecord(step)))
     }
     this.decision ??= step.decision
   }
@@ -138,11 +166,17 @@ export class Driver implements Seat {
     if (this.fuse > 0 && --this.fuse === 0) throw new Killed()
   }
 
-  /** Faulty members hold every value to be valid. */
+  /** Faulty members hold every value to be valid. A few refusals are asked about again without a quiet network. */
   private check(checks: Check[]): void {
+    const { network, stage } = this
     for (const { check, value } of checks) {
-      const valid = !this.honest || this.stage.isValid(value)
-      this.network.post(this, this.network.schedule.pause(), { type: 'verdict', check, valid })
+      let delay = network.schedule.pause()
+      for (;;) {
+        const valid = !this.honest || stage.predicates.judge(this.self, value, network.now + delay)
+        if (valid !== undefined) network.post(this, delay, { type: 'verdict', check, valid })
+        if (valid || stage.predicates.settled || this.rechecks++ >= EAGER_TRIES) break
+        delay += 8 * stage.random.fraction()
+      }
     }
   }
 
@@ -152,7 +186,8 @@ export class Driver implements Seat {
   }
 
   private resend(to: number, received: Uint8Array): void {
-    if (this.instance === undefined) this.reply(to, haltedNotice(to))
+    if (this.instance === undefined)
+      this.reply(to, haltedNotice(to, this.decision && this.stage.members[this.self].hash(this.decision)))
     else for (const outgoing of this.instance.missingAt(to, received)) this.reply(to, outgoing)
   }
 
@@ -180,10 +215,19 @@ export class Driver implements Seat {
     return this.stage.settings.halting && this.instance?.behind === true && this.honest
   }
 
-  private setTimer(): void {
+  private setTimers({ impatient, wantedPass }: Instance): void {
     const { schedule } = this.network
-    if (this.awaitsNudge || this.nudges >= EAGER_TRIES || !this.fetches()) return
-    if (schedule.patience !== undefined) this.nudge(schedule.patience())
+    if (schedule.patience === undefined) return
+    if (this.prompted < EAGER_TRIES && impatient) this.prompt('nudge', schedule.patience())
+    if (this.prompted < EAGER_TRIES && wantedPass !== undefined) this.prompt('pass', schedule.patience())
+    if (!this.awaitsNudge && this.nudges < EAGER_TRIES && this.fetches()) this.nudge(schedule.patience())
+  }
+
+  private prompt(type: 'nudge' | 'pass', delay: number): void {
+    if (this.prompts.has(type)) return
+    this.prompts.add(type)
+    this.prompted++
+    this.network.post(this, delay, { type })
   }
 
   private nudge(delay: number): void {
@@ -192,17 +236,32 @@ export class Driver implements Seat {
     this.network.post(this, delay, { type: 'nudge' })
   }
 
+  /** The two releases do not talk, so such frames wait for this member's upgrade. */
+  private isFromNewRelease(arrival: Arrival): boolean {
+    if (this.old === undefined || !('from' in arrival)) return false
+    return (this.network.seats[arrival.from] as Driver[]).some(({ old }) => old === undefined)
+  }
+
+  private upgrade(): void {
+    const held = this.old?.held ?? []
+    this.old = undefined
+    this.instance?.replayed()
+    if (this.instance !== undefined) this.step(this.instance, [])
+    for (const arrival of held) this.network.post(this, this.network.schedule.pause(), arrival)
+  }
+
   /** Starts again from what is on disk, under an application that now proposes something else. */
   private restart(): void {
     const { stage, network, self } = this
     this.down = false
     this.ahead.clear()
     this.awaitsNudge = false
+    this.prompts.clear()
     this.referee.mark(self, 'restarted', network.now)
     if (this.instance !== undefined) {
       this.instance = replay(stage.members[self], stage.id, this.journal)
       if (this.honest) this.referee.replayed(self, this.instance)
-      this.check(this.instance.unansweredChecks())
+      this.check(this.instance.doubts())
       const other = stage.validValue(self)
       stage.proposals.push(other)
       this.propose(other)

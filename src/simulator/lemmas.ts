@@ -27,6 +27,8 @@ import type { Stage } from './stage.ts'
 /** A message says `claim`, which takes `least` honest senders of `premise`, and none of `opposite`. */
 type Claim = [claim: string, premise?: string, least?: number, opposite?: string]
 
+const RECEIPT = 'receipt('
+
 type Pair = { receiver: Uint8Array; sender?: Uint8Array }
 
 /** What honest members have sent under one tuple. */
@@ -59,6 +61,7 @@ export class Lemmas {
     if (read(frame, RECURSIVE)) this.noteFinish(packet, group)
     for (const [claim, premise, least = 0, opposite] of this.claims(packet, to.first, group)) {
       said.add(claim, from)
+      this.noteComplete(said, claim, group)
       let flaw: string | undefined
       if (opposite !== undefined && count(opposite) > 0) flaw = `against an honest ${opposite}`
       else if (premise !== undefined && count(premise) < least) {
@@ -89,6 +92,19 @@ export class Lemmas {
     }
   }
 
+  /** The honest proposers whose dispersals have enough honest receipts to be complete. */
+  private noteComplete(said: Said, claim: string, group: Group): void {
+    if (!claim.startsWith(RECEIPT) || said.count(claim) < this.receipts(group)) return
+    const proposer = Number.parseInt(claim.slice(RECEIPT.length), 10)
+    if (!this.stage.faulty.has(proposer)) said.add('complete dispersals', proposer)
+  }
+
+  /** How many honest receipts a complete dispersal shows. The proposer's own is on the wire only in a bitmap. */
+  private receipts({ n, t }: Group): number {
+    const { protocol, upgrade } = this.stage.settings
+    return n - 2 * t - (protocol === 'hash' && !upgrade ? 0 : 1)
+  }
+
   /** Either half's confirmation lets a member into the ballots on both. */
   private noteFinish({ from, frame }: Packet, { p, n, t }: Group): void {
     if (this.said(p, frame.theta).count('FINISH') + 1 < n - 2 * t) return
@@ -99,24 +115,24 @@ export class Lemmas {
     const { n, t } = group
     const quorum = n - 2 * t
     const abba = read(frame, ABBA)
-    if (abba) return this.agreementClaims(abba, group)
+    if (abba) return this.agreementClaims(abba, group, frame.p !== group.p)
 
     const dispersal = read(frame, HASH_DISPERSAL)
     if (dispersal) {
-      const { vote, lock, ready, finish } = dispersal
+      const { vote, lock, ready, finish, finished } = dispersal
       const named = (bitmap: Uint8Array): number[] => fromBitmap(bitmap, n) ?? []
       if (vote) return named(vote.proposers).map((j) => [`VOTE(${j})`])
       if (lock) return named(lock).map((j) => [`LOCK(${j})`, `VOTE(${j})`, quorum])
       if (ready) return named(ready).map((j) => [`READY(${j})`, `LOCK(${j})`, quorum])
-      return finish ? [[`receipt(${to})`, `READY(${to})`, quorum]] : []
+      const proposers = finished ? named(finished) : finish ? [to] : []
+      return proposers.map((j) => [`receipt(${j})`, `READY(${j})`, quorum])
     }
     if (read(frame, RELAXED_DISPERSAL)?.vote) return [[`receipt(${to})`]]
 
-    // A member's receipt for its own dispersal is never on the wire.
-    if (read(frame, ELECTION)?.election) return [['ELECTION', `receipt(${from})`, quorum - 1]]
+    if (read(frame, ELECTION)?.election) return [['ELECTION', `receipt(${from})`, this.receipts(group)]]
     if (read(frame, ELECTION)?.confirm) return [['CONFIRM', 'ELECTION', quorum]]
     const round = read(frame, COIN)?.round
-    if (round === 0) return [['a share', 'CONFIRM', t + 1]]
+    if (round === 0) return [['a share', 'complete dispersals', quorum]]
     if (round !== undefined) return [['a share', `AUX(${round})`, quorum]]
 
     const { si1, si2 } = read(frame, UA) ?? {}
@@ -132,7 +148,11 @@ export class Lemmas {
     return [this.stage.settings.protocol === 'recursive' ? [claim, 'quorums of FINISH', 1] : [claim]]
   }
 
-  private agreementClaims({ round, bval, aux, term }: AbbaMessage, { n, t }: Group): Claim[] {
+  private agreementClaims(
+    { round, bval, aux, term }: AbbaMessage,
+    { n, t }: Group,
+    onVerdict: boolean,
+  ): Claim[] {
     const quorum = n - 2 * t
     if (term !== undefined) return [[`TERM(${+term})`, `AUX(any, ${+term})`, quorum, `TERM(${+!term})`]]
     if (aux !== undefined) {
@@ -141,6 +161,7 @@ export class Lemmas {
     if (bval === undefined) return [[`CONF(${round})`, `AUX(${round})`, quorum]]
     const claim = `BVAL(${round}, ${+bval})`
     if (round > 0) return [[claim, `AUX(${round - 1})`, quorum]]
+    if (onVerdict) return [[claim]]
     if (this.stage.settings.protocol === 'relaxed') return [[claim, `SI2(${+bval})`, bval ? t + 1 : 1]]
     return [bval ? [claim, 'a1 = 1 or a2 = 1', 1] : [claim, 'a2 = 0', quorum]]
   }

@@ -1,10 +1,12 @@
 /** Watches the honest members of one run, and ends the run at the first promise that is broken. */
 import { ABBA } from '../../protocols/abba/abba.ts'
+import { ABBBA } from '../../protocols/abbba/abbba.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import type { Frame, Outgoing, Span } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Instance, Step } from '../../protocols/instance.ts'
+import { RELAXED_RETRIEVAL } from '../../protocols/relaxed/retrieval.ts'
 import { Lemmas } from './lemmas.ts'
 import { type Packet, read } from './opponent.ts'
 import type { Stage } from './stage.ts'
@@ -41,6 +43,8 @@ export class Referee {
   readonly faults = new Map<string, number>()
   /** The highest round of binary agreement in a sound set. */
   round = 0
+  /** The highest pass over the leaders that an honest member began. */
+  pass = 0
   /** How often a member asked another to resend. */
   resends = 0
 
@@ -52,6 +56,15 @@ export class Referee {
   constructor(private readonly stage: Stage) {
     this.lemmas = new Lemmas(stage)
     this.said = stage.members.map(() => [])
+  }
+
+  /** Whether an honest member has entered a leader, or decided. */
+  get underWay(): boolean {
+    const { protocol } = this.stage.settings
+    const entry = { hash: ABBBA, relaxed: RELAXED_RETRIEVAL, recursive: undefined }[protocol]
+    const isFar = (what: Mark['what']): boolean =>
+      typeof what === 'string' ? what === 'decided' : what.protocol === entry
+    return this.marks.some(({ member, what }) => isFar(what) && !this.stage.faulty.has(member))
   }
 
   mark(member: number, what: Mark['what'], time: number): void {
@@ -122,8 +135,11 @@ export class Referee {
   private decided(member: number, value: Uint8Array, time: number): void {
     const { stage } = this
     this.mark(member, 'decided', time)
-    if (!stage.isValid(value) || value.length > stage.maxValueSize) {
-      throw new Breach('invalid', `member ${member} decided a value that is not valid`)
+    if (!stage.predicates.wasAccepted(value) || value.length > stage.maxValueSize) {
+      throw new Breach(
+        'invalid',
+        `member ${member} decided a value that is too large, or that no honest member accepted`,
+      )
     }
     if (this.decision !== undefined && !equalBytes(value, this.decision)) {
       const [first] = this.deciders

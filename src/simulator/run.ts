@@ -32,7 +32,7 @@ export function runOnce(settings: Settings): Run {
   const network = new Network(stage, referee)
   let violation: Violation | undefined
   try {
-    play(stage, network, seatMembers(stage, network, referee))
+    play(stage, network, referee, seatMembers(stage, network, referee))
   } catch (error) {
     if (error instanceof LatencyError) throw error
     const kind = error instanceof Breach ? error.kind : 'exception'
@@ -45,7 +45,9 @@ export function runOnce(settings: Settings): Run {
 
 function seatMembers(stage: Stage, network: Network, referee: Referee): Driver[] {
   const drivers = stage.members.flatMap(({ self }) => {
-    const copies = (stage.faulty.has(self) && network.adversary.copies?.(self)) || [stage.proposals[self]]
+    const copies = (stage.faulty.has(self) && network.adversary.copies?.(self)) || [
+      stage.abstainers.has(self) ? undefined : stage.proposals[self],
+    ]
     return copies.map((proposal, copy) => {
       const driver = new Driver(self, copy, stage, network, referee)
       network.seats[self].push(driver)
@@ -57,7 +59,7 @@ function seatMembers(stage: Stage, network: Network, referee: Referee): Driver[]
   return drivers
 }
 
-function play(stage: Stage, network: Network, drivers: Driver[]): void {
+function play(stage: Stage, network: Network, referee: Referee, drivers: Driver[]): void {
   // Far above any run that ends: about n³ votes in `hash`, and some n² for each leader and round.
   const limit = 100_000 + 200 * stage.committee.n ** 3
   let steps = 0
@@ -66,8 +68,10 @@ function play(stage: Stage, network: Network, drivers: Driver[]): void {
     while (network.advance()) {
       if (++steps > limit) throw new Breach('stall', `the members are still talking after ${limit} steps`)
     }
-  } while (drivers.filter((driver) => driver.wake()).length > 0)
+  } while (drivers.filter((driver) => driver.wake()).length > 0 || stage.predicates.endEra())
 
+  // With too few proposals nothing need happen. But once one member has got far, all must decide.
+  if (stage.abstainers.size > 0 && !referee.underWay) return
   for (const driver of drivers) {
     const { self, instance, decision } = driver
     if (!driver.honest || instance === undefined) continue

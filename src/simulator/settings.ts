@@ -22,6 +22,7 @@ export const ADVERSARIES = [
   'corrupt-leader',
 ] as const
 export const SCHEDULES = ['lockstep', 'random', 'starve', 'partition', 'duplicate', 'steer'] as const
+export const PREDICATES = ['steady', 'differ', 'flip', 'throw', 'hang'] as const
 export const PLACEMENTS = ['anywhere', 'first-half', 'second-half'] as const
 export const COINS = ['fast', 'real'] as const
 
@@ -49,6 +50,12 @@ export interface SimulateOptions {
    * then in this unit. Frames that arrive at the same moment make one step, so return whole numbers.
    */
   latency?: (from: number, to: number, bytes: number) => number
+  /** How the honest members' predicates behave until they settle. Default `steady`. */
+  predicates?: (typeof PREDICATES)[number]
+  /** How many honest members propose nothing. Default 0. */
+  abstain?: number
+  /** Whether members begin by the rules of store format 1, and are upgraded one by one. Default false. */
+  upgrade?: boolean
   /** The threshold coin itself, or a stand-in without its cryptography. Default `fast`. */
   coin?: (typeof COINS)[number]
   /** If false, nobody halts or fetches: each member must decide by the protocol's own rules. Default true. */
@@ -68,7 +75,7 @@ export type Settings = Readonly<Required<Omit<SimulateOptions, Unset>> & Pick<Si
 
 /** Fills in the defaults. Throws a RangeError that names the option at fault. */
 export function resolveSettings(options: SimulateOptions): Settings {
-  const { latency, restartAt, halting = true, sameValue = false } = options
+  const { latency, restartAt, halting = true, sameValue = false, upgrade = false } = options
   const nodes = whole('nodes', options.nodes ?? 4, 1, MAX_MEMBERS)
   const protocol = oneOf('protocol', options.protocol ?? 'hash', PROTOCOLS)
   const { t } = committeeGroup(protocol, nodes)
@@ -84,6 +91,10 @@ export function resolveSettings(options: SimulateOptions): Settings {
   if (latency !== undefined && (typeof latency !== 'function' || schedule !== 'lockstep')) {
     throw new RangeError('latency must be a function, and goes with the lockstep schedule only.')
   }
+  const predicates = oneOf('predicates', options.predicates ?? 'steady', PREDICATES)
+  if (upgrade && (predicates !== 'steady' || restartAt !== undefined)) {
+    throw new RangeError('upgrade goes with steady predicates only, and without restartAt.')
+  }
   const seed = whole('seed', options.seed ?? 1, 0, MAX_SEED)
   return {
     nodes,
@@ -94,6 +105,9 @@ export function resolveSettings(options: SimulateOptions): Settings {
     placement: oneOf('placement', options.placement ?? 'anywhere', PLACEMENTS),
     schedule,
     latency,
+    predicates,
+    abstain: whole('abstain', options.abstain ?? 0, 0, nodes - faulty),
+    upgrade,
     coin: oneOf('coin', options.coin ?? 'fast', COINS),
     halting,
     sameValue,
@@ -111,6 +125,9 @@ export function replayCommand(settings: Settings): string {
     faulty > 0 && `--faulty ${faulty} --adversary ${adversary}`,
     placement !== 'anywhere' && `--placement ${placement}`,
     `--schedule ${schedule}`,
+    settings.predicates !== 'steady' && `--predicates ${settings.predicates}`,
+    settings.abstain > 0 && `--abstain ${settings.abstain}`,
+    settings.upgrade && '--upgrade',
     settings.coin === 'real' && '--coin real',
     !settings.halting && '--no-halting',
     settings.sameValue && '--same-value',

@@ -8,6 +8,7 @@ import { coinGroups, committeeGroup, contains, type Group, halves } from '../../
 import type { Member } from '../../protocols/core/scope.ts'
 import { entry, range } from './collections.ts'
 import { dealFastCoinKeys } from './fast-coin.ts'
+import { Predicates } from './predicates.ts'
 import { Random } from './random.ts'
 import type { Settings } from './settings.ts'
 
@@ -41,6 +42,10 @@ export class Stage {
   /** One side of the line along which attacks split the honest members. */
   readonly camp: ReadonlySet<number>
 
+  readonly predicates: Predicates
+  /** The honest members that propose nothing. */
+  readonly abstainers: ReadonlySet<number>
+
   private readonly groups = new Map<number, Group>()
 
   constructor(readonly settings: Settings) {
@@ -58,6 +63,8 @@ export class Stage {
     const half = this.honest.length >> 1
     const campSize = Math.min(random.chance() ? half : this.threshold(), this.honest.length - 1)
     this.camp = new Set(this.honest.slice(0, campSize))
+    this.abstainers = new Set(this.honest.toReversed().slice(0, settings.abstain))
+    this.predicates = new Predicates(this)
   }
 
   isValid(value: Uint8Array): boolean {
@@ -69,9 +76,10 @@ export class Stage {
     return this.random.bytes(this.settings.size).fill(member, 0, 1)
   }
 
-  /** The set S_p. */
+  /** The set S_p. Outside `recursive`, every p stands for the whole committee. */
   group(p: number): Group {
-    return p === 1 ? this.committee : entry(this.groups, p, () => halves(this.group(p >> 1))[p & 1])
+    if (p === 1 || this.settings.protocol !== 'recursive') return this.committee
+    return entry(this.groups, p, () => halves(this.group(p >> 1))[p & 1])
   }
 
   faultyIn(group: Span): number[] {

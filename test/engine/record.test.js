@@ -20,7 +20,8 @@ test('a replay is refused if it would say other things than were said, or in ano
   const fingerprint = new Uint8Array(32)
   const member = { protocol: 'hash', n: 4, self: 0, fingerprint, maxValueSize: 9, coinKeys, hash: sha256 }
   const step = new Instance(member, 'x').step([{ type: 'proposal', value: Uint8Array.of(1) }])
-  const replaying = (sends) => () => replay(member, 'x', [encodeRecord({ ...step, sends })])
+  const replaying = (sends) => () =>
+    replay(member, 'x', [new Uint8Array(Buffer.concat(encodeRecord({ ...step, sends })))])
 
   expect(replaying(step.sends)().sent).toEqual(step.sends)
   const changed = step.sends.map((sent) => ({ ...sent, body: sent.body.toReversed() }))

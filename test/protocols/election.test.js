@@ -50,9 +50,43 @@ describe('the election', () => {
     expect(solo.sendersUntil(solo.says('confirm'), ELECTION, { [kind]: true })).toBe(senders)
   })
 
-  it('asks for the coin at 2t + 1 CONFIRM', () => {
+  it('asks for the coin once it has sent CONFIRM', () => {
     const solo = start()
-    expect(solo.sendersUntil(solo.says('share'), ELECTION, { confirm: true })).toBe(2 * t + 1 - OWN)
+    expect(solo.sendersUntil(solo.says('share'), ELECTION, { confirm: true })).toBe(t + 1)
+  })
+
+  const shareOf = (solo) => (from) => coinShare(solo.members[from], solo.id, ELECTION_COIN)
+
+  it('asks for the coin once t + 1 good shares have given it away', () => {
+    const solo = start()
+    solo.hear(7, COIN, shareOf(solo)(6))
+    expect(solo.sendersUntil(solo.says('share'), COIN, shareOf(solo))).toBe(t + 1)
+    expect(solo.machine.output).toEqual(leadersOf(protocol, n, solo.id))
+  })
+
+  it('is impatient with a coin that others may lack, until it passes it on or has 2t + 1 CONFIRM', () => {
+    const early = () => {
+      const solo = start()
+      return solo.hear([1, 2, 3], COIN, shareOf(solo))
+    }
+    const waiting = early()
+    expect(waiting.sendersUntil(() => !waiting.machine.impatient, ELECTION, { confirm: true })).toBe(
+      2 * t + 1 - OWN,
+    )
+
+    const left = early().act((one) => one.nudge())
+    expect(left.machine.impatient).toBe(false)
+    const [passedOn] = left.said('shares')
+    expect(start().hear(5, ELECTION, passedOn).machine.output).toEqual(left.machine.output)
+
+    const spoilt = { shares: { ...passedOn.shares, shares: passedOn.shares.shares.toReversed() } }
+    const misled = start().hear(5, ELECTION, spoilt)
+    expect([misled.machine.output, misled.sent]).toEqual([undefined, []])
+    expect(misled.faults).toEqual([{ member: 5, kind: 'invalid', protocol: 'coin' }])
+    expect(misled.refusal(5, ELECTION, passedOn)).toBe('repeated')
+    expect(misled.refusal(6, ELECTION, { shares: { ...passedOn.shares, holders: Uint8Array.of(1) } })).toBe(
+      'malformed',
+    )
   })
 
   it('refuses an empty or false message, and a second one in either slot', () => {

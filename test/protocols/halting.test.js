@@ -42,6 +42,17 @@ describe('halting', () => {
     expect([solo.machine.halted, solo.hear(4, FETCH, { halted: true }).machine.halted]).toEqual([false, true])
   })
 
+  it('sends the digest, and names the members that have another instead of counting them', () => {
+    const solo = start()
+      .hear(1, HALTING, { decided: true, digest: sha256(B) })
+      .act(decide)
+      .hear(2, FETCH, { halted: true, decided: sha256(B) })
+    expect(solo.said('digest')).toEqual([{ decided: true, digest: new Uint8Array(sha256(A)) }])
+    expect(solo.machine.dissenters).toEqual([1, 2])
+    const agreeing = [{ decided: true, digest: sha256(A) }, { senders: between(3, n) }]
+    expect(solo.sendersUntil(() => solo.machine.halted, HALTING, ...agreeing)).toBe(2 * t + 1 - OWN)
+  })
+
   it('refuses a false DECIDED and a second one', () => {
     const solo = start().hear(1, HALTING, { decided: true })
     expect([solo.refusal(2, HALTING, {}), solo.refusal(1, HALTING, { decided: true })]).toEqual([
@@ -104,6 +115,18 @@ describe('the fetch', () => {
     expect(asked(solo.act(nudge), true)).toEqual([6])
     expect(asked(solo.act(nudge), true)).toEqual([4])
     expect(solo.hear(4, FETCH, { value: A }).machine.decision).toEqual(A)
+  })
+
+  it('in hash, asks last an attester that withheld in an earlier instance', () => {
+    const withholders = new Set()
+    const shared = { ...halting, start: (member, id) => halting.start({ ...member, withholders }, id) }
+    const fetching = () =>
+      new Solo(shared, { n, protocol: 'hash' })
+        .hear([2, 4, 6], HALTING, { decided: true })
+        .act(nudge)
+        .hear([2, 4, 6], FETCH, { digest: sha256(A) })
+    expect(asked(fetching().act(nudge), true)).toEqual([2, 4])
+    expect(asked(fetching().act(nudge).act(nudge), true)).toEqual([4, 6, 2])
   })
 
   it('refuses bad answers, and blames nobody for a request or a second answer', () => {

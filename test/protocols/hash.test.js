@@ -5,7 +5,7 @@ import { Code } from '../../protocols/coding/reed-solomon.ts'
 import { toBitmap } from '../../protocols/core/bitmap.ts'
 import { Commitments } from '../../protocols/hash/commitment.ts'
 import { HASH_DISPERSAL, HashDispersal } from '../../protocols/hash/dispersal.ts'
-import { HASH_RETRIEVAL, HashRetrieval } from '../../protocols/hash/retrieval.ts'
+import { HASH_RETRIEVAL, HashRetrieval, SMALL_SYMBOL } from '../../protocols/hash/retrieval.ts'
 import { sha256 } from '../../src/platform/sha256.node.ts'
 import { idWithLeader } from '../support/machines/coins.js'
 import { agreement, machine } from '../support/machines/driver.js'
@@ -93,15 +93,24 @@ describe('the dispersal of hash', () => {
     expect(between(0, n).filter((proposer) => solo.machine.ready(proposer))).toEqual([j])
   })
 
-  it('sends FINISH to the proposer alone at n − t READY', () => {
+  it('sends FINISH to all, once, at n − t READY', () => {
     const solo = start()
-    expect(solo.sendersUntil(solo.says('finish'), HASH_DISPERSAL, { ready: onlyJ })).toBe(n - t)
-    expect(solo.hear(j, HASH_DISPERSAL, { ready: onlyJ }).sent).toMatchObject([{ to: { first: j, n: 1 } }])
+    expect(solo.sendersUntil(solo.says('finished'), HASH_DISPERSAL, { ready: onlyJ })).toBe(n - t)
+    expect(solo.hear(j, HASH_DISPERSAL, { ready: onlyJ }).sent).toMatchObject([
+      { to: { first: 0, n }, message: { finished: onlyJ } },
+    ])
   })
 
-  it('is complete at n − t FINISH', () => {
+  it.each([{ finished: toBitmap([0]) }, { finish: true }])('is complete at n − t of %o', (finish) => {
     const solo = start()
-    expect(solo.sendersUntil(() => solo.machine.complete, HASH_DISPERSAL, { finish: true })).toBe(n - t)
+    expect(solo.sendersUntil(() => solo.machine.complete, HASH_DISPERSAL, finish)).toBe(n - t)
+  })
+
+  it('knows enough dispersals to be complete at n − t FINISH for each of n − t proposers', () => {
+    const solo = start().hear(between(1, n), HASH_DISPERSAL, { finished: toBitmap(between(0, n - t - 1)) })
+    expect(solo.sendersUntil(() => solo.machine.enoughComplete, HASH_DISPERSAL, { finished: onlyJ })).toBe(
+      n - t,
+    )
   })
 
   it('adds bitmaps up, and names all the proposers that fall due in one message', () => {
@@ -190,6 +199,33 @@ describe('the retrieval of hash', () => {
     const offer = (number) => solo.offer(4, HASH_RETRIEVAL, ofA[4], { number })
     expect([offer(1), offer(2)]).toEqual(['needless', 'repeated'])
     expect(solo.node.context.router.receivedFrom(4)).toEqual(Uint8Array.of(0b10))
+  })
+
+  describe('echoes', () => {
+    const large = { ...ofA[0], symbol: new Uint8Array(SMALL_SYMBOL + 1) }
+    const echoing = (self, share, lockers) => {
+      const kind = machine((scope) => new HashRetrieval(scope, new Commitments(scope)), {
+        advance: (one) => one.echo(share, new Set(lockers)),
+      })
+      return new Solo(kind, { n, protocol, self })
+    }
+    const receivers = ({ sent }) => sent.splice(0).flatMap(({ to }) => between(to.first, to.first + to.n))
+
+    it('a small share to all', () => {
+      expect(receivers(echoing(0, ofA[0], between(0, n)))).toEqual(between(0, n))
+    })
+
+    it('a large share only as far as t lockers on, round the committee', () => {
+      expect(receivers(echoing(6, large, between(0, n)))).toEqual([6, 7, 0])
+      expect(receivers(echoing(6, large, [0, 2, 4, 5, 6]))).toEqual([6, 7, 0, 1, 2, 3])
+    })
+
+    it('a large share to whoever asks for more, once', () => {
+      const solo = echoing(0, large, between(0, n))
+      receivers(solo)
+      expect(receivers(solo.hear([1, 5], HASH_RETRIEVAL, { more: true }))).toEqual([5])
+      expect(solo.refusal(5, HASH_RETRIEVAL, { more: true })).toBe('repeated')
+    })
   })
 
   it('refuses flawed shares and a second one', () => {

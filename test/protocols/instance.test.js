@@ -79,7 +79,7 @@ describe('an instance', () => {
     const instance = start(0)
     const [{ check }] = instance.step([fromLeader]).checks
     expect(instance.step([])).toMatchObject({ checks: [], decision: undefined })
-    expect(instance.unansweredChecks()).toMatchObject([{ check, value }])
+    expect(instance.doubts()).toMatchObject([{ check, value }])
     const answers = [
       [check + 1, false],
       [check, true],
@@ -87,7 +87,16 @@ describe('an instance', () => {
     ]
     const events = answers.map(([check, valid]) => ({ type: 'verdict', check, valid }))
     expect(instance.step(events)).toMatchObject({ record: [events[1]], decision: value })
-    expect(instance.unansweredChecks()).toEqual([])
+    expect(instance.doubts()).toEqual([])
+  })
+
+  it('takes a true after a false, and records no second false', () => {
+    const instance = start(0)
+    const [{ check }] = instance.step([fromLeader]).checks
+    const [no, yes] = [false, true].map((valid) => ({ type: 'verdict', check, valid }))
+    expect(instance.step([no, no])).toMatchObject({ record: [no], decision: undefined })
+    expect(instance.doubts()).toMatchObject([{ check, value }])
+    expect(instance.step([yes])).toMatchObject({ record: [yes], decision: value })
   })
 
   it('records only the events that it took, and names the sender of each fault', () => {

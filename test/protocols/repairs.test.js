@@ -215,8 +215,8 @@ describe('repair 5: a1 is live', async () => {
 describe('repair 6: deciding is not halting', async () => {
   const paper = await withWording({
     'halting/halting.ts': [
-      [' && this.deciders.size >= 2 * this.scope.t + 1', ''],
-      ['this.channel.broadcast({ decided: true })', 'return'],
+      [' && this.agreeing >= 2 * this.scope.t + 1', ''],
+      ['this.channel.broadcast({ decided: true,', 'void ({'],
     ],
   })
 

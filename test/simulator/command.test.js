@@ -38,7 +38,7 @@ describe('ocior simulate', () => {
     const { status, stdout } = spawn('--nodes 6 --protocol relaxed --schedule lockstep --runs 2 --json')
     expect(status).toBe(0)
     const [messages, bytes] = [expect.any(Number), expect.any(Number)]
-    expect(JSON.parse(stdout)).toEqual({ runs: 2, violations: [], messages, bytes, delays: 11, coins: 1 })
+    expect(JSON.parse(stdout)).toEqual({ runs: 2, violations: [], messages, bytes, delays: 10, coins: 1 })
   })
 
   it('takes more faulty members than t as a wrong call', () => {

@@ -9,10 +9,10 @@ async function lockstep(options) {
 
 describe('a lock-step run without faults', () => {
   it.each([6, 16, 61])(
-    'takes 10 delays in hash and 11 in relaxed, with one coin, at n = %i',
+    'takes 9 delays in hash and 10 in relaxed, with one coin, at n = %i',
     async (nodes) => {
-      expect(await lockstep({ protocol: 'hash', nodes })).toMatchObject({ delays: 10, coins: 1 })
-      expect(await lockstep({ protocol: 'relaxed', nodes })).toMatchObject({ delays: 11, coins: 1 })
+      expect(await lockstep({ protocol: 'hash', nodes })).toMatchObject({ delays: 9, coins: 1 })
+      expect(await lockstep({ protocol: 'relaxed', nodes })).toMatchObject({ delays: 10, coins: 1 })
     },
   )
 
@@ -26,12 +26,12 @@ describe('a lock-step run without faults', () => {
     expect(coins).toBe(0)
   })
 
-  it('sends at most 5.5·n·|w| bytes in hash, at n = 16 with 1 MiB values', async () => {
+  it('sends at most 4·n·|w| bytes in hash, at n = 16 with 1 MiB values', async () => {
     const [nodes, size] = [16, 2 ** 20]
     const { bytes } = await lockstep({ nodes, size })
-    expect(bytes).toBeLessThanOrEqual(5.5 * nodes * size)
-    // Each member sends 15 of 16 symbols twice, and six symbols make a value.
-    expect(bytes).toBeGreaterThan(5 * nodes * size)
+    expect(bytes).toBeLessThanOrEqual(4 * nodes * size)
+    // Each member disperses 15 symbols and echoes its own to 5 members, and six symbols make a value.
+    expect(bytes).toBeGreaterThan((20 / 6) * nodes * size)
   })
 })
 
@@ -46,7 +46,7 @@ describe('simulate', () => {
   })
 
   it('takes the latency of each link from its caller', async () => {
-    expect(await lockstep({ latency: () => 40 })).toMatchObject({ delays: 400 })
+    expect(await lockstep({ latency: () => 40 })).toMatchObject({ delays: 360 })
     const { delays } = await lockstep({ latency: (from, to) => (from === 3 || to === 3 ? 1000 : 1) })
     // The three near members need only each other, and the far one needs only to hear them.
     expect(delays).toBeGreaterThan(1000)

@@ -151,7 +151,7 @@ describe('the adversary', () => {
 
   it('corrupt-leader takes the elected leader, whose finished dispersal wins all the same', async () => {
     for (const run of await soundRuns({ adversary: 'corrupt-leader', schedule: 'lockstep', runs: 4 })) {
-      expect(marksOf(run, 'corrupted')).toMatchObject([{ member: winnerOf(run), time: 7 }])
+      expect(marksOf(run, 'corrupted')).toMatchObject([{ member: winnerOf(run), time: 5 }])
     }
   })
 })
@@ -164,8 +164,8 @@ describe('the schedule', () => {
     const withFrames = steps.filter(
       ({ to, events }) => to === 0 && events.some(({ type }) => type === 'frame'),
     )
-    // The ten delays to the decision, and DECIDED.
-    expect(withFrames).toHaveLength(11)
+    // The nine delays to the decision, and DECIDED.
+    expect(withFrames).toHaveLength(10)
   })
 
   it('random mixes single frames and batches', async () => {

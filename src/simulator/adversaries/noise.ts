@@ -26,6 +26,10 @@ export const noise: Plan<Adversary> = (stage, wire) => {
     proposers: toBitmap(named),
     roots: random.bytes(named.length * HASH_SIZE),
   })
+  const coinShares = () => ({
+    holders: toBitmap(random.shuffled(range(committee.n)).slice(0, committee.t + 1)),
+    shares: random.bytes((committee.t + 1) * COIN_SHARE_SIZE),
+  })
 
   /** By sub-protocol, a maker for each kind of message. */
   const makers: Record<string, (() => object)[]> = {
@@ -37,22 +41,23 @@ export const noise: Plan<Adversary> = (stage, wire) => {
     ],
     abbba: [() => ({ a1: bit() }), () => ({ a2: bit() })],
     coin: [() => ({ round: round(), share: random.bytes(COIN_SHARE_SIZE) })],
-    election: [() => ({ election: bit() }), () => ({ confirm: bit() })],
+    election: [() => ({ election: bit() }), () => ({ confirm: bit() }), () => ({ shares: coinShares() })],
     fetch: [
       () => ({ halted: bit() }),
       () => ({ ask: bit() }),
       () => ({ digest: random.bytes(HASH_SIZE) }),
       () => ({ value: bytes() }),
     ],
-    halting: [() => ({ decided: bit() })],
+    halting: [() => ({ decided: bit(), digest: bit() ? random.bytes(HASH_SIZE) : bytes() })],
     'hash-dispersal': [
       () => ({ share: share() }),
       () => ({ vote: votes(members()) }),
       () => ({ lock: toBitmap(members()) }),
       () => ({ ready: toBitmap(members()) }),
       () => ({ finish: bit() }),
+      () => ({ finished: toBitmap(members()) }),
     ],
-    'hash-retrieval': [share],
+    'hash-retrieval': [share, () => ({ more: bit() })],
     leaf: [() => ({ value: bytes() })],
     rba: [() => ({ ready: bit() })],
     recursive: [() => ({ finish: bit() })],

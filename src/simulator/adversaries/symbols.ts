@@ -30,7 +30,7 @@ export function damaged(stage: Stage, { from, frame }: Packet, to: number, damag
   const share = read(frame, HASH_DISPERSAL)?.share
   if (share) return { share: { ...share, symbol: dispersed(share.symbol, to) } }
   const echo = read(frame, HASH_RETRIEVAL)
-  if (echo) return { ...echo, symbol: dispersed(echo.symbol, from) }
+  if (echo && !echo.more) return { ...echo, symbol: dispersed(echo.symbol, from) }
   const given = read(frame, RELAXED_DISPERSAL)?.share
   if (given) return { share: dispersed(given, to) }
   const held = read(frame, RELAXED_RETRIEVAL)?.share

@@ -83,6 +83,9 @@ export const split: Plan<Adversary> = (stage, wire) => {
   }
 
   function castTuple(at: Frame): void {
+    castBit(beside(at, ABBA), (term) => ({ term }))
+    // A vote on a verdict has nothing else under its tuple.
+    if (stage.group(at.p).p !== at.p) return
     if (settings.protocol !== 'hash') {
       castBit(beside(at, UA), (si1) => ({ si1 }))
       castBit(beside(at, UA), (si2) => ({ si2 }))
@@ -95,7 +98,6 @@ export const split: Plan<Adversary> = (stage, wire) => {
       cast(beside(at, ABBBA), { a1: true })
       castBit(beside(at, ABBBA), (a2) => ({ a2 }))
     }
-    castBit(beside(at, ABBA), (term) => ({ term }))
   }
 
   return {
@@ -111,7 +113,7 @@ export const split: Plan<Adversary> = (stage, wire) => {
       cast(beside(whole, ELECTION), { confirm: true })
       if (settings.protocol === 'relaxed') return cast(beside(whole, RELAXED_DISPERSAL), { vote: true })
       const everyone = toBitmap(range(committee.n))
-      for (const vote of [{ lock: everyone }, { ready: everyone }, { finish: true }]) {
+      for (const vote of [{ lock: everyone }, { ready: everyone }, { finished: everyone }]) {
         cast(beside(whole, HASH_DISPERSAL), vote)
       }
     },
@@ -133,7 +135,6 @@ export const mirror: Plan<Adversary> = (stage, wire) => {
   return {
     tamper(packet, to, copy) {
       const { frame } = packet
-      if (read(frame, HASH_DISPERSAL)?.finish) return frame.message
       return isVote(frame) || frame.protocol === UA ? undefined : dealer(packet, to, copy)
     },
     overhear({ from, frame }, first) {
@@ -147,7 +148,7 @@ export const mirror: Plan<Adversary> = (stage, wire) => {
           const wholeSet = isBroadcast && first === stage.group(frame.p).first
           if (wholeSet || member === first) wire.forge(member, [from], frame, { symbol })
         }
-      } else if (isVote(frame) && !read(frame, HASH_DISPERSAL)?.finish) {
+      } else if (isVote(frame)) {
         for (const member of faulty) wire.forge(member, [from], frame, frame.message as object)
       }
     },

@@ -11,6 +11,7 @@
 import { COIN } from '../../../protocols/coin/coin.ts'
 import { WHOLE } from '../../../protocols/core/frame.ts'
 import type { Group } from '../../../protocols/core/group.ts'
+import { ELECTION } from '../../../protocols/election/election.ts'
 import { HASH_DISPERSAL } from '../../../protocols/hash/dispersal.ts'
 import { RECURSIVE } from '../../../protocols/recursive/half.ts'
 import { favourite } from '../../../protocols/recursive/recursive.ts'
@@ -46,7 +47,8 @@ export class Divider {
     const share =
       (this.holders.includes(to) ? undefined : read(frame, RELAXED_DISPERSAL)) ?? read(frame, HASH_DISPERSAL)
     const isSlowShare = share?.share !== undefined && this.slowProposers.includes(from)
-    const letsIn = protocol === RECURSIVE || (protocol === COIN && theta === WHOLE)
+    const givesCoin = (protocol === COIN && theta === WHOLE) || read(frame, ELECTION)?.shares !== undefined
+    const letsIn = protocol === RECURSIVE || givesCoin
     let queue: [Packet, number][] | undefined
     if (isSlowShare || (protocol === UA && theta === this.firstHalf)) queue = this.held[0]
     else if (letsIn && to === this.straggler) queue = this.held[1]

@@ -69,10 +69,9 @@ export class Steering {
 
   /** Undefined for a set that does not exist, which a faulty member may name. */
   private agreement(frame: Frame): Steered | undefined {
-    const set = this.sets.get(frame.p)
-    return (
-      set && entry(set.agreements, frame.theta, () => new Steered(this.stage, this.wire, beside(frame, ABBA)))
-    )
+    const set = this.sets.get(this.stage.settings.protocol === 'recursive' ? frame.p : 1)
+    const tuple = frame.p * 256 + frame.theta
+    return set && entry(set.agreements, tuple, () => new Steered(this.stage, this.wire, beside(frame, ABBA)))
   }
 }
 

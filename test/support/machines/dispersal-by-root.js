@@ -1,10 +1,11 @@
 /** Algorithm 9 as printed: VOTE, LOCK and READY name a root alone, and a table maps it to a proposer. */
 import { subProtocol } from '../../../protocols/core/sub-protocol.ts'
 import { HASH_DISPERSAL } from '../../../protocols/hash/dispersal.ts'
+import { LEAF } from '../../../protocols/leaf/leaf.ts'
 
 const BY_ROOT = subProtocol('by-root', {
-  encode: (message) => new TextEncoder().encode(JSON.stringify(message)),
-  decode: (bytes) => JSON.parse(new TextDecoder().decode(bytes)),
+  encode: (message) => LEAF.codec.encode({ value: new TextEncoder().encode(JSON.stringify(message)) }),
+  decode: (bytes) => JSON.parse(new TextDecoder().decode(LEAF.codec.decode(bytes).value)),
 })
 
 export class HashDispersal {
@@ -36,6 +37,7 @@ export class HashDispersal {
   }
 
   locked = (j) => (this.flags.vote.has(j) ? this.shares.get(j) : undefined)
+  lockers = () => new Set()
   ready = (j) => this.flags.lock.has(j)
   finish = (j) => this.flags.ready.has(j)
 

@@ -29,6 +29,8 @@ export class Network {
   faults = []
   /** Every packet that an honest member has sent. */
   history = []
+  /** Takes the value and the member. Undefined is a call that never returns. */
+  predicate = predicate
 
   #queue = []
   #early = []
@@ -114,8 +116,8 @@ export class Network {
     if (record.length > 0) this.journals[member].push(record)
     for (const outgoing of sends) this.#send(member, outgoing)
     for (const { check, value } of checks) {
-      const verdict = { type: 'verdict', check, valid: predicate(value) }
-      this.#queue.push({ from: member, to: member, message: { verdict } })
+      const verdict = { type: 'verdict', check, valid: this.predicate(value, member) }
+      if (verdict.valid !== undefined) this.#queue.push({ from: member, to: member, message: { verdict } })
     }
     for (const fault of faults) this.#report(member, fault)
     return early.length === 0
