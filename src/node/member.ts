@@ -37,10 +37,15 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   const fresh = !existsSync(join(dir, FILES.store))
   const node = await createNode(dir, folder, options)
   const service = node.services.mvba
+  let failed: Error | undefined
   const failure = new Promise<Error>((resolve) =>
-    service.addEventListener('failure', ({ detail }) => resolve(detail)),
+    service.addEventListener('failure', ({ detail }) => {
+      failed = detail
+      resolve(detail)
+    }),
   )
-  const server = createServer({ service, committee, metrics: () => register.metrics() }, token)
+  const metrics = () => register.metrics()
+  const server = createServer({ service, committee, metrics, failure: () => failed }, token)
 
   // The node stops before the API, so that waiting clients are told why.
   const steps: (() => unknown)[] = [narrate(service, say), () => node.stop(), () => server.close()]

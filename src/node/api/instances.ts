@@ -1,8 +1,11 @@
 /** Proposing and reading decisions. The ID is in the query, since clients rewrite `.` and `..` in a path. */
 import { setTimeout as sleep } from 'node:timers/promises'
+import type { FastifyReply } from 'fastify'
 import { meansDecided } from '../../../protocols/instance.ts'
 import type { Mvba } from '../../service/types.ts'
-import { badRequest, bodyBytes, HttpError, hangUp, query, type Routes, sendBytes } from './requests.ts'
+import { sendValue } from './answers.ts'
+import { badRequest, HttpError, hangUp, part, query, type Routes } from './requests.ts'
+import { SharedWaits } from './shared-waits.ts'
 
 const LONGEST_WAIT_S = 86_400
 
@@ -13,22 +16,32 @@ const FETCHING_MS = 30_000
 const LINKING_MS = 6000
 const POLL_MS = 100
 
-export const instanceRoutes: Routes = (server, { service }) => {
+export const instanceRoutes: Routes = (server, { service, body, downloads }) => {
   const startedAt = performance.now()
+  const waits = new SharedWaits(async (id, signal) => (await service.decision(id, { signal })).value)
+  const sendDecision = (reply: FastifyReply, id: string, value: Uint8Array) =>
+    sendValue(reply, downloads, value, () => waits.wait(id, hangUp(reply)))
 
-  server.post('/v1/propose', async (request, reply) => {
+  server.post('/v1/propose', (request, reply) => {
     const id = required(query(request, 'id').id)
-    const { value } = await service.propose(id, bodyBytes(request), { signal: hangUp(reply) })
-    return sendBytes(reply, value)
+    // With `await`, the body would stay in memory for as long as the instance is open.
+    return body(request)
+      .then((value) => service.propose(id, value, { signal: hangUp(reply) }))
+      .then(({ value }) => sendDecision(reply, id, value))
   })
 
   server.get('/v1/decision', async (request, reply) => {
     const { id: given, wait } = query(request, 'id', 'wait')
     const id = required(given)
-    const signal = hangUp(reply)
-    const patience = wait === undefined ? askAround(service, id, startedAt, signal) : waitFor(wait, signal)
-    const decision = await Promise.race([service.decision(id, { signal }), patience])
-    if (decision !== undefined) return sendBytes(reply, decision.value)
+    const race = part(hangUp(reply))
+    const { signal } = race
+    try {
+      const patience = wait === undefined ? askAround(service, id, startedAt, signal) : waitFor(wait, signal)
+      const value = await Promise.race([waits.wait(id, signal), patience])
+      if (value !== undefined) return sendDecision(reply, id, value)
+    } finally {
+      race.abort()
+    }
     const waiting = waitingFor(service, id)
     const detail = waiting === undefined ? '' : ` (waiting: ${waiting})`
     throw new HttpError(404, 'UndecidedError', `There is no decision for ${JSON.stringify(id)} yet${detail}.`)

@@ -1,45 +1,75 @@
-/** Appending to the ordered log and reading it, a line of JSON per entry. */
-import { once } from 'node:events'
-import type { ServerResponse } from 'node:http'
-import type { LogEntry } from '../../log/types.ts'
-import { badRequest, bodyBytes, hangUp, query, type Routes } from './requests.ts'
+/** Reading the ordered log, a line of JSON per entry. */
+import { Answer, asBuffer, type ErrorLine, JSON_LINES } from './answers.ts'
+import { SLICE } from './limits.ts'
+import { badRequest, query, type RouteContext, type Routes } from './requests.ts'
 
 /** The last line of an answer that could not be finished is an error. */
-export type LogLine = { index: number; value: string } | { error: string; message: string }
+export type LogLine = { index: number; value: string } | ErrorLine
 
-export const logRoutes: Routes = (server, { service }) => {
-  server.post('/v1/append', async (request, reply) => {
-    query(request)
-    return { index: await service.append(bodyBytes(request), { signal: hangUp(reply) }) }
-  })
+/** A reader of the log holds the batch that it read last, so one that is still for this long is closed. */
+const STILL_MS = 1000
+
+interface Range {
+  readonly from: number
+  /** The first index that is not sent. */
+  readonly end: number
+  readonly follow: boolean
+}
+
+export const logRoutes: Routes = (server, context) => {
+  const { service, downloads } = context
 
   server.get('/v1/log', { exposeHeadRoute: false }, async (request, reply) => {
-    const { from = '0', follow = 'false' } = query(request, 'from', 'follow')
-    if (!/^\d+$/.test(from) || !Number.isSafeInteger(Number(from))) {
-      throw badRequest('The parameter from must be a whole number of at least 0.')
-    }
-    if (follow !== 'true' && follow !== 'false') {
+    const given = query(request, 'from', 'limit', 'follow')
+    const from = wholeNumber('from', given.from) ?? 0
+    const limit = wholeNumber('limit', given.limit) ?? Number.POSITIVE_INFINITY
+    if (![undefined, 'true', 'false'].includes(given.follow)) {
       throw badRequest('The parameter follow must be true or false.')
     }
-    const signal = hangUp(reply)
-    const entries = service.log({ from: Number(from), follow: follow === 'true', signal })
-    await sendLines(reply.hijack().raw, entries, signal)
+    const follow = given.follow === 'true'
+    const end = follow ? from + limit : Math.min(from + limit, service.status().log.length)
+    await sendEntries(new Answer(reply, downloads), context, { from, end, follow })
   })
 }
 
-/** Reads no faster than the client does. */
-async function sendLines(response: ServerResponse, entries: AsyncIterable<LogEntry>, signal: AbortSignal) {
-  const line = (fields: LogLine): string => `${JSON.stringify(fields)}\n`
-  response.writeHead(200, { 'content-type': 'application/x-ndjson' }).flushHeaders()
-  try {
-    for await (const { index, value } of entries) {
-      const base64 = Buffer.from(value.buffer, value.byteOffset, value.length).toString('base64')
-      if (!response.write(line({ index, value: base64 }))) await once(response, 'drain', { signal })
-    }
-    response.end()
-  } catch (error) {
-    // Ending the answer properly would make a part of the log look like all of it.
-    const { name, message } = error as Error
-    response.write(line({ error: name, message }), () => response.destroy())
+function wholeNumber(name: string, text: string | undefined): number | undefined {
+  if (text === undefined) return undefined
+  if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text)
+  throw badRequest(`The parameter ${name} must be a whole number of at least 0.`)
+}
+
+function sendEntries(answer: Answer, { service, committee }: RouteContext, range: Range): Promise<void> {
+  const { end, follow } = range
+  let index = range.from
+  /** Bytes of the entry at `index`. */
+  let sent = 0
+
+  const writeSlice = (value: Uint8Array): boolean => {
+    const head = sent === 0 ? `{"index":${index},"value":"` : ''
+    const base64 = asBuffer(value).toString('base64', sent, sent + SLICE)
+    sent += SLICE
+    if (sent < value.length) return answer.write(head + base64)
+    index++
+    sent = 0
+    return answer.write(`${head}${base64}"}\n`)
   }
+
+  return answer.complete(async (attempt) => {
+    const entries = service.log({ from: index, follow, signal: attempt.signal })
+    answer.begin(JSON_LINES)
+    if (index >= end) return
+    let still: NodeJS.Timeout | undefined
+    try {
+      for await (const entry of entries) {
+        while (index === entry.index) {
+          still = still?.refresh() ?? setTimeout(() => attempt.abort(), STILL_MS)
+          const hasRoom = writeSlice(entry.value)
+          if (index === end) return
+          if (!hasRoom) await answer.drainedHolding(committee.maxValueSize + entry.value.length, attempt)
+        }
+      }
+    } finally {
+      clearTimeout(still)
+    }
+  })
 }

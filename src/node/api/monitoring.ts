@@ -1,11 +1,28 @@
 /** How the member is doing: for people, for probes and for Prometheus. */
 import { committeeGroup } from '../../../protocols/core/group.ts'
+import type { Problem } from '../../problem.ts'
 import { HttpError, query, type Routes } from './requests.ts'
 
-/** The one route that needs no token, since probes seldom can send one. It tells only counts. */
+/** The one route that needs no token, since probes seldom can send one. */
 export const HEALTH = '/health'
 
-export const monitoringRoutes: Routes = (server, { service, committee, metrics }) => {
+/** These answer at once, even when the member has all the requests that it admits. */
+export const MONITORING = [HEALTH, '/v1/status', '/metrics']
+
+/** For those without the token. A problem's own message may name paths, peers and instances. */
+const CAUSES: Record<Problem['kind'], string> = {
+  store: 'The store or its disk does not work.',
+  link: 'The links to other members do not work.',
+  'second-copy': "Another process runs with this member's key.",
+  release: 'Other members run another release.',
+  predicate: 'The predicate fails or does not answer.',
+  'lost-store': 'A store has been lost, or put back from an older copy.',
+  split: 'Members differ on what was decided.',
+  behind: "This member's log is behind.",
+  limit: 'A limit has been reached.',
+}
+
+export const monitoringRoutes: Routes = (server, { service, committee, metrics, failure, hasToken }) => {
   const { n, t } = committeeGroup(committee.protocol, committee.members.length)
 
   server.get('/v1/status', async (request) => {
@@ -13,18 +30,32 @@ export const monitoringRoutes: Routes = (server, { service, committee, metrics }
     return service.status()
   })
 
-  server.get(HEALTH, async () => {
-    const { links, failure } = service.status()
-    if (failure !== undefined) {
-      throw new HttpError(503, 'StoreError', 'The member has stopped sending. See its log.')
-    }
+  server.get(HEALTH, async (request) => {
+    const { links, problems } = service.status()
+    const blocking = problems.filter((problem) => problem.blocking)
+    const trusted = hasToken(request)
+    const causes = new Set(blocking.map(({ kind, message }) => (trusted ? message : CAUSES[kind])))
+    const unhealthy = (name: string, ...sentences: string[]): HttpError =>
+      new HttpError(503, name, [...sentences, ...causes].join(' '))
+
+    const failed = failure()
+    if (failed !== undefined) throw unhealthy(failed.name, 'The member has stopped sending. See its log.')
     const reached = 1 + links.filter(({ state }) => state === 'connected').length
-    if (reached >= n - t) return { reached, needed: n - t, members: n }
-    throw new HttpError(
-      503,
-      'NoQuorumError',
-      `${reached} of ${n} members are in reach, and deciding takes ${n - t}.`,
-    )
+    if (reached < n - t) {
+      throw unhealthy(
+        'NoQuorumError',
+        `${reached} of ${n} members are in reach, and deciding takes ${n - t}.`,
+      )
+    }
+    if (blocking.length > 0) {
+      throw unhealthy(blocking.some(({ kind }) => kind === 'store') ? 'StoreError' : 'BlockedError')
+    }
+    return {
+      reached,
+      needed: n - t,
+      members: n,
+      ...(problems.length > 0 && { problems: [...new Set(problems.map(({ kind }) => kind))] }),
+    }
   })
 
   server.get('/metrics', async (_request, reply) =>

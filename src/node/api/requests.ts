@@ -1,17 +1,31 @@
 /** What the files of routes share. */
+import { setMaxListeners } from 'node:events'
+import type { Socket } from 'node:net'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Committee } from '../../committee/committee.ts'
 import type { Mvba } from '../../service/types.ts'
+import type { BodyLimit } from './bodies.ts'
+import type { Budget } from './budget.ts'
 
 export interface ApiContext {
   readonly service: Mvba
   readonly committee: Committee
   /** In Prometheus's text format. */
   metrics(): Promise<string>
+  /** The error that has stopped the member, if one has. */
+  failure(): Error | undefined
+}
+
+export interface RouteContext extends ApiContext {
+  /** For `Answer`. */
+  readonly downloads: Budget
+  /** By default it may be as large as a value. */
+  body(request: FastifyRequest, limit?: BodyLimit): Promise<Buffer>
+  hasToken(request: FastifyRequest): boolean
 }
 
 /** Adds routes. They need the token, and what they throw becomes an error in JSON. */
-export type Routes = (server: FastifyInstance, context: ApiContext) => void
+export type Routes = (server: FastifyInstance, context: RouteContext) => void
 
 export class HttpError extends Error {
   constructor(
@@ -41,7 +55,7 @@ export function query<Name extends string>(
     const [key, ...value] = pair.split('=')
     const name = names.find((name) => name === key)
     if (name === undefined || found[name] !== undefined) {
-      const known = names.join(' and ') || 'no parameter'
+      const known = names.join(', ').replace(/, (?=\w+$)/, ' and ') || 'no parameter'
       throw badRequest(
         `The parameter ${JSON.stringify(key)} is unknown or repeated. This route takes ${known}.`,
       )
@@ -56,17 +70,27 @@ export function query<Name extends string>(
   return found
 }
 
-export function bodyBytes({ body }: FastifyRequest): Uint8Array {
-  return (body as Uint8Array | undefined) ?? new Uint8Array(0)
-}
+const hangUps = new WeakMap<Socket, AbortSignal>()
 
-/** Aborts when the client hangs up. */
+/** Aborts when the client hangs up. A signal is costly to make, so the requests of a connection share one. */
 export function hangUp(reply: FastifyReply): AbortSignal {
+  const { socket } = reply.request.raw
+  const known = hangUps.get(socket)
+  if (known !== undefined) return known
   const controller = new AbortController()
-  reply.raw.once('close', () => controller.abort())
+  setMaxListeners(0, controller.signal)
+  if (socket.destroyed) controller.abort()
+  else socket.once('close', () => controller.abort())
+  hangUps.set(socket, controller.signal)
   return controller.signal
 }
 
-export function sendBytes(reply: FastifyReply, { buffer, byteOffset, length }: Uint8Array): FastifyReply {
-  return reply.type('application/octet-stream').send(Buffer.from(buffer, byteOffset, length))
+/** For a part of the work, which also ends with `whole`. Abort it when it is done, or `whole` keeps it. */
+export function part(whole: AbortSignal): AbortController {
+  const controller = new AbortController()
+  const abort = (): void => controller.abort()
+  whole.addEventListener('abort', abort)
+  controller.signal.addEventListener('abort', () => whole.removeEventListener('abort', abort))
+  if (whole.aborted) abort()
+  return controller
 }
