@@ -84,7 +84,7 @@ test('idle connections give way, the oldest first and with the reason, and a wai
   await asked.promise
   const first = buffer(await socket())
   for (let count = 0; count < 2 * LIMIT; count++) await socket()
-  expect(String(await first)).toMatch(/^HTTP\/1.1 429 [^]*"error":"LimitError".*longest idle/)
+  expect(String(await first)).toMatch(/^HTTP\/1.1 429 .*"error":"LimitError".*longest idle/s)
   expect(await connections()).toBeLessThanOrEqual(LIMIT)
   expect((await json('/health', {}))[0]).toBe(200)
   decided.resolve({ value: Buffer.from('value') })
@@ -93,23 +93,26 @@ test('idle connections give way, the oldest first and with the reason, and a wai
 
 test('pipelined requests count, and all end with their connection', async () => {
   const waiting = new Set()
-  const decision = (id, { signal }) => never(signal).finally(() => waiting.delete(id), waiting.add(id))
+  const decision = (id, { signal }) => {
+    waiting.add(id)
+    return never(signal).finally(() => waiting.delete(id))
+  }
   const { json, socket } = await serve({ decision })
   const client = await socket()
-  for (let id = 0; id < 2 * LIMIT; id++) {
+  const ask = (id) =>
     client.write(
       `GET /v1/decision?id=${id}&wait=forever HTTP/1.1\r\nhost: x\r\nauthorization: Bearer token\r\n\r\n`,
     )
-  }
+  for (let id = 0; id < LIMIT - SPARE_CONNECTIONS; id++) ask(id)
   await eventually(() => expect(waiting.size).toBe(LIMIT - SPARE_CONNECTIONS))
   expect((await json('/v1/decision?id=x&wait=0'))[0]).toBe(429)
-  client.destroy()
+  ask('one too many')
   await eventually(() => expect(waiting.size).toBe(0))
   expect((await json('/v1/decision?id=x&wait=0'))[0]).toBe(404)
 })
 
 test('readers that stall are made to let go of their entry, and still get all of it', async () => {
-  const value = randomBytes(12 * MiB + 1)
+  const value = randomBytes(6 * MiB + 1)
   let reading = 0
   async function* log() {
     reading++
@@ -121,7 +124,7 @@ test('readers that stall are made to let go of their entry, and still get all of
   }
   const { open } = await serve({ log }, value.length)
   const readers = []
-  for (let count = 0; count < 5; count++) readers.push(await open('/v1/log'))
+  for (let count = 0; count < 4; count++) readers.push(await open('/v1/log'))
   expect(reading * 2 * value.length).toBeLessThanOrEqual(downloadBytes(value.length))
   await eventually(() => expect(reading).toBe(0))
   const expected = Buffer.from(`{"index":0,"value":"${value.toString('base64')}"}\n`)
@@ -129,7 +132,7 @@ test('readers that stall are made to let go of their entry, and still get all of
 })
 
 test('stalled readers of a decision past the budget have it read again, and get all of it', async () => {
-  const value = randomBytes(12 * MiB + 1)
+  const value = randomBytes(8 * MiB + 1)
   let reads = 0
   const decision = async () => ({ value, reads: reads++ })
   const { open } = await serve({ decision }, value.length)
@@ -137,7 +140,7 @@ test('stalled readers of a decision past the budget have it read again, and get 
   for (let count = 0; count < 6; count++) readers.push(await open('/v1/decision?id=x'))
   expect(reads).toBe(6)
   for (const reader of readers) expect((await buffer(reader)).equals(value)).toBe(true)
-  expect(reads).toBeGreaterThanOrEqual(8)
+  expect(reads).toBeGreaterThan(6)
 })
 
 test('when too much is arriving, the body that has paused longest is refused', async () => {

@@ -26,6 +26,8 @@ export class Connections {
   /** For a request that may wait. Its connection stays until it has been answered. */
   admit({ socket }: IncomingMessage, response: ServerResponse): void {
     if (this.requests >= this.limit - SPARE_CONNECTIONS) {
+      // Refusals would queue behind its waiting requests, until Node stopped reading and missed its end.
+      if (!this.idle.has(socket)) socket.destroy()
       throw new LimitError(
         `${this.requests} requests are in progress, which is this member's limit. Try again when some have ended.`,
       )

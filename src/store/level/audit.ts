@@ -7,16 +7,23 @@
  * the changes that were reported as written, in LevelDB's own sequence numbers. It is updated after
  * each synced batch and is not synced itself, so it can lag behind the log but never lead it.
  */
-import { closeSync, openSync, writeSync } from 'node:fs'
-import { readdir, readFile, rm } from 'node:fs/promises'
+import { type FileHandle, open, readdir, readFile, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { StoreError } from '../../errors.ts'
 import { createFile, syncFolder } from '../../platform/files.node.ts'
 import { damaged } from '../ledger.ts'
-import { isSoundTable, readManifest, readRecordLog } from './files.ts'
+import {
+  isSoundTable,
+  lastInTable,
+  liveLogs,
+  liveTables,
+  manifestName,
+  readManifest,
+  readRecordLog,
+} from './files.ts'
 
 const VERSION = 1
-const WRITTEN = 'WRITTEN'
+export const WRITTEN = 'WRITTEN'
 /** A batch begins with the sequence number of its first change and the count of its changes. */
 const BATCH_HEADER_SIZE = 12
 
@@ -24,18 +31,15 @@ const BATCH_HEADER_SIZE = 12
 const writtenText = (sequence: number): string =>
   `{"version":${VERSION},"sequence":${String(sequence).padStart(16)}}\n`
 
-const numbered = (number: number, extension: string): string =>
-  `${String(number).padStart(6, '0')}.${extension}`
-
 export class WriteCounter {
-  private readonly file: number
+  private saving: Promise<void> | undefined
+  /** Why the count could not be saved. */
+  failure: unknown
 
   private constructor(
-    path: string,
+    private readonly file: FileHandle,
     private sequence: number,
-  ) {
-    this.file = openSync(join(path, WRITTEN), 'r+')
-  }
+  ) {}
 
   /** Audits the store in `path`, which nobody may have open. Throws `StoreError` if it is damaged. */
   static async audit(path: string): Promise<WriteCounter> {
@@ -48,21 +52,36 @@ export class WriteCounter {
     // A crash at the first start can leave it empty.
     const text = hasData || names.includes(WRITTEN) ? String(await read(WRITTEN)) : ''
     const written = hasData || text !== '' ? parseWritten(text, join(path, WRITTEN)) : 0
-    if (hasData || written > 0) return new WriteCounter(path, await lastSequence(path, names, read, written))
+    const from = async (sequence: number) => new WriteCounter(await open(join(path, WRITTEN), 'r+'), sequence)
+    if (hasData || written > 0) return from(await lastSequence(path, names, read, written))
 
     await rm(join(path, WRITTEN), { force: true })
     await createFile(join(path, WRITTEN), writtenText(0))
     for (const folder of [path, dirname(path)]) await syncFolder(folder)
-    return new WriteCounter(path, 0)
+    return from(0)
   }
 
+  /** It saves in the background, since on a disk that hangs a synchronous write would stop the whole process. */
   add(changes: number): void {
     this.sequence += changes
-    writeSync(this.file, writtenText(this.sequence), 0)
+    this.saving ??= this.save()
   }
 
-  close(): void {
-    closeSync(this.file)
+  async close(): Promise<void> {
+    await this.saving
+    await this.file.close()
+  }
+
+  private async save(): Promise<void> {
+    try {
+      for (let saved = -1; saved < this.sequence; ) {
+        saved = this.sequence
+        await this.file.write(writtenText(saved), 0)
+      }
+    } catch (error) {
+      this.failure = error
+    }
+    this.saving = undefined
   }
 }
 
@@ -85,27 +104,23 @@ async function lastSequence(
   written: number,
 ): Promise<number> {
   const corrupt = (name: string): StoreError => damaged(`${join(path, name)} is corrupt or cut short`)
-  const manifestName = /^(MANIFEST-\d+)\n$/.exec(String(await read('CURRENT')))?.[1]
-  if (manifestName === undefined) throw corrupt('CURRENT')
-  const edits = readRecordLog(await read(manifestName))
-  if (edits.holed || edits.records.length === 0) throw corrupt(manifestName)
+  const current = manifestName(await read('CURRENT'))
+  if (current === undefined) throw corrupt('CURRENT')
+  const edits = readRecordLog(await read(current))
+  if (edits.holed || edits.records.length === 0) throw corrupt(current)
   const manifest = readManifest(edits.records)
 
-  for (const name of [...manifest.tables].map((table) => numbered(table, 'ldb'))) {
-    if (!isSoundTable(await read(name))) throw corrupt(name)
-  }
+  const tables = liveTables(manifest)
+  for (const name of tables) if (!isSoundTable(await read(name))) throw corrupt(name)
 
-  const newer = names.flatMap((name) => /^(\d+)\.log$/.exec(name)?.[1] ?? []).map(Number)
-  const logs = [...new Set([manifest.logNumber, ...newer])]
-    .filter((number) => number > 0 && number >= manifest.logNumber)
-    .sort((a, b) => a - b)
   let last: number | undefined
-  let suspect = manifestName
-  for (const name of logs.map((log) => numbered(log, 'log'))) {
+  let suspect = current
+  for (const name of liveLogs(manifest, names)) {
     const { records, rest, holed } = readRecordLog(await read(name))
     for (const batch of records) {
       const first = Number(batch.readBigUInt64LE(0))
-      if (last !== undefined && first !== last + 1) throw corrupt(suspect)
+      // LevelDB writes to a further log only when the one before is full.
+      if (last === undefined ? suspect !== current : first !== last + 1) throw corrupt(suspect)
       last = first + batch.readUInt32LE(8) - 1
     }
     // The manifest's count can include the first batches of a log, so it cannot vouch for a broken one.
@@ -113,7 +128,11 @@ async function lastSequence(
     if (holed || (last === undefined && claimed > 0 && claimed <= written)) throw corrupt(name)
     suspect = name
   }
-  if ((last ?? manifest.lastSequence) < written) {
+  // The manifest's count does not vouch for an empty log either, so the tables must show the last change.
+  let found = last ?? manifest.beforeLog
+  if (found === undefined)
+    for (const name of tables) found = Math.max(found ?? 0, lastInTable(await read(name)))
+  if ((found ?? 0) < written) {
     throw damaged(`writes that were finished are missing from ${join(path, suspect)}, or a later log is gone`)
   }
   return Math.max(last ?? 0, manifest.lastSequence)

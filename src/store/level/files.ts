@@ -81,10 +81,15 @@ export function readRecordLog(file: Buffer): RecordLog {
   return { records, rest: file.subarray(whole + HEADER_SIZE), holed }
 }
 
-interface Manifest {
+export interface Manifest {
   /** The oldest write-ahead log that is not in the tables yet, or 0. */
   logNumber: number
   lastSequence: number
+  /**
+   * The last change before that log, if LevelDB began the log as it opened. Of one that it began later the
+   * manifest does not tell, since `lastSequence` counts what was written while the table was being flushed.
+   */
+  beforeLog?: number
   readonly tables: Set<number>
 }
 
@@ -92,6 +97,7 @@ interface Manifest {
 export function readManifest(edits: readonly Buffer[]): Manifest {
   const manifest: Manifest = { logNumber: 0, lastSequence: 0, tables: new Set() }
   for (const edit of edits) {
+    const { logNumber } = manifest
     const cursor = new Cursor(edit)
     const afterLevel = (): Cursor => {
       cursor.number()
@@ -115,35 +121,78 @@ export function readManifest(edits: readonly Buffer[]): Manifest {
       9: () => cursor.number(),
     }
     while (!cursor.done) fields[cursor.number()]()
+    // Each opening writes a new manifest, so the first log that one names is the opening's.
+    if (manifest.logNumber !== logNumber)
+      manifest.beforeLog = logNumber === 0 ? manifest.lastSequence : undefined
   }
   return manifest
 }
 
-/** Whether every block of an uncompressed table has its checksum. */
-export function isSoundTable(file: Buffer): boolean {
-  const block = (handle: Cursor): Buffer => {
-    const start = handle.number()
-    const end = start + handle.number()
-    // A byte for the kind of compression comes between a block and its checksum.
-    if (checksumFits(file.readUInt32LE(end + 1), file.subarray(start, end + 1))) {
-      return file.subarray(start, end)
-    }
-    throw new RangeError('wrong checksum')
+/** Throws unless the block that `handle` points to has its checksum. */
+function readBlock(file: Buffer, handle: Cursor): Buffer {
+  const start = handle.number()
+  const end = start + handle.number()
+  // A byte for the kind of compression comes between a block and its checksum.
+  if (checksumFits(file.readUInt32LE(end + 1), file.subarray(start, end + 1)))
+    return file.subarray(start, end)
+  throw new RangeError('wrong checksum')
+}
+
+/** Each key is stored as what it does not share with the one before. */
+function* blockEntries(block: Buffer): Generator<[key: Buffer, value: Buffer]> {
+  const restarts = block.readUInt32LE(block.length - 4)
+  const cursor = new Cursor(block.subarray(0, block.length - 4 * (restarts + 1)))
+  for (let key = Buffer.alloc(0); !cursor.done; ) {
+    const [shared, unshared, valueLength] = [cursor.number(), cursor.number(), cursor.number()]
+    key = Buffer.concat([key.subarray(0, shared), cursor.take(unshared)])
+    yield [key, cursor.take(valueLength)]
   }
+}
+
+/** The blocks of an uncompressed table: those of its Bloom filter, and those of its data. */
+function readTable(file: Buffer): Buffer[][] {
+  const footer = new Cursor(file.subarray(-FOOTER_SIZE))
+  return [readBlock(file, footer), readBlock(file, footer)].map((index) =>
+    Array.from(blockEntries(index), ([, handle]) => readBlock(file, new Cursor(handle))),
+  )
+}
+
+/** Whether every block of a table has its checksum. */
+export function isSoundTable(file: Buffer): boolean {
   try {
-    const footer = new Cursor(file.subarray(-FOOTER_SIZE))
-    // One index leads to the Bloom filter, and the other to the data.
-    for (const index of [block(footer), block(footer)]) {
-      const restarts = index.readUInt32LE(index.length - 4)
-      const entries = new Cursor(index.subarray(0, index.length - 4 * (restarts + 1)))
-      while (!entries.done) {
-        const [, keyLength, handleLength] = [entries.number(), entries.number(), entries.number()]
-        entries.take(keyLength)
-        block(new Cursor(entries.take(handleLength)))
-      }
-    }
+    readTable(file)
     return file.readBigUInt64LE(file.length - 8) === TABLE_MAGIC
   } catch {
     return false
   }
 }
+
+/** The number of the last change in a sound table. A key ends with its own, in seven bytes. */
+export function lastInTable(file: Buffer): number {
+  const [, data] = readTable(file)
+  let last = 0
+  for (const block of data) {
+    for (const [key] of blockEntries(block))
+      last = Math.max(last, Number(key.readBigUInt64LE(key.length - 8) >> 8n))
+  }
+  return last
+}
+
+const numbered = (number: number, extension: string): string =>
+  `${String(number).padStart(6, '0')}.${extension}`
+
+/** The name of the manifest, from the contents of CURRENT. */
+export const manifestName = (current: Buffer): string | undefined =>
+  /^(MANIFEST-\d+)\n$/.exec(String(current))?.[1]
+
+/** The write-ahead logs that are not in the tables yet, the oldest first. `names` are the folder's. */
+export function liveLogs({ logNumber }: Manifest, names: readonly string[]): string[] {
+  const present = names.flatMap((name) => /^(\d+)\.log$/.exec(name)?.[1] ?? []).map(Number)
+  return [...new Set([logNumber, ...present])]
+    .filter((number) => number > 0 && number >= logNumber)
+    .sort((a, b) => a - b)
+    .map((number) => numbered(number, 'log'))
+}
+
+export const liveTables = ({ tables }: Manifest): string[] =>
+  [...tables].map((table) => numbered(table, 'ldb'))

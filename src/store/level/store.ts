@@ -3,9 +3,11 @@ import { mkdir, realpath } from 'node:fs/promises'
 import { ClassicLevel } from 'classic-level'
 import { StoreError } from '../../errors.ts'
 import { errorCode } from '../../platform/files.node.ts'
+import type { Problem } from '../../problem.ts'
 import { damaged } from '../ledger.ts'
 import type { Store } from '../store.ts'
 import { WriteCounter } from './audit.ts'
+import { Watch } from './watch.ts'
 
 const OPTIONS = {
   valueEncoding: 'view',
@@ -29,6 +31,7 @@ export function levelStore(path: string): Store {
 interface Opened {
   readonly db: ClassicLevel<string, Uint8Array>
   readonly counter: WriteCounter
+  readonly watch: Watch
   readonly folder: string
   /** A write has failed, perhaps half way, and one after it would leave a hole in the log. */
   failure?: unknown
@@ -61,9 +64,11 @@ class LevelStore implements Store {
       })
       const db = new ClassicLevel<string, Uint8Array>(folder, OPTIONS)
       await db.open()
-      this.opened = { db, counter, folder }
+      const watch = new Watch(this.path)
+      await watch.start()
+      this.opened = { db, counter, watch, folder }
     } catch (error) {
-      counter?.close()
+      await counter?.close()
       if (folder !== undefined) held.delete(folder)
       throw explain(error as Error, this.path)
     }
@@ -82,6 +87,7 @@ class LevelStore implements Store {
 
   async write(changes: ReadonlyMap<string, Uint8Array | undefined>): Promise<void> {
     const { live } = this
+    live.failure ??= live.counter.failure ?? live.watch.loss
     if (live.failure !== undefined) throw live.failure
     const batch = live.db.batch()
     for (const [key, value] of changes) value === undefined ? batch.del(key) : batch.put(key, value)
@@ -95,12 +101,16 @@ class LevelStore implements Store {
     }
   }
 
+  problems(): Problem[] {
+    return this.opened?.watch.problems() ?? []
+  }
+
   async close(): Promise<void> {
     if (this.opened === undefined) return
-    const { db, counter, folder } = this.opened
+    const { db, counter, watch, folder } = this.opened
     this.opened = undefined
-    counter.close()
-    await db.close().finally(() => held.delete(folder))
+    watch.stop()
+    await Promise.all([counter.close(), db.close()]).finally(() => held.delete(folder))
   }
 }
 

@@ -1,0 +1,152 @@
+/**
+ * Looks at an open store's folder every few seconds. LevelDB goes on writing to files that have been deleted
+ * or replaced, and would report as stored what the next start cannot find.
+ */
+import { access, constants, open, readdir, readFile, stat, statfs } from 'node:fs/promises'
+import { join, resolve } from 'node:path'
+import { errorCode } from '../../platform/files.node.ts'
+import type { Problem } from '../../problem.ts'
+import { WRITTEN } from './audit.ts'
+import { liveLogs, liveTables, type Manifest, manifestName, readManifest, readRecordLog } from './files.ts'
+
+const LOOK_MS = 2000
+/** A look that takes this long is reported. */
+const HANG_MS = 15_000
+/** Two write buffers, and what compacting them may take. */
+const LOW_SPACE_MIB = 128
+/** Tables never change and may be thousands, so each look examines this many, in turn. */
+const TABLES_PER_LOOK = 64
+
+/** Data that the member has reported as stored is gone. */
+class Loss extends Error {}
+
+/** Enough of a file to tell whether it is still the same one, with all that it had. */
+interface Seen {
+  readonly identity: string
+  readonly size: bigint
+}
+
+export class Watch {
+  /** Once this is set, nothing more may be written. */
+  loss: Error | undefined
+  private readonly path: string
+  private readonly seen = new Map<string, Seen>()
+  private manifest: { readonly from: string; readonly contents: Manifest } | undefined
+  private nextTable = 0
+  private found: Problem | undefined
+  private lookingSince: number | undefined
+  private timer: NodeJS.Timeout | undefined
+
+  constructor(path: string) {
+    this.path = resolve(path)
+  }
+
+  async start(): Promise<void> {
+    await this.look()
+    this.timer = setInterval(() => this.lookingSince ?? this.look(), LOOK_MS).unref()
+  }
+
+  stop(): void {
+    clearInterval(this.timer)
+  }
+
+  problems(): Problem[] {
+    if (this.loss !== undefined) {
+      const cure = 'Restart the member, with the files or their volume back in place if you can.'
+      return [problem(`The store ${this.path} takes no more writes: ${this.loss.message}. ${cure}`)]
+    }
+    if (this.lookingSince !== undefined && performance.now() - this.lookingSince > HANG_MS) {
+      return [problem(`The disk of the store ${this.path} does not answer. Check the disk or its mount.`)]
+    }
+    return this.found === undefined ? [] : [this.found]
+  }
+
+  private async look(): Promise<void> {
+    if (this.loss !== undefined) return
+    this.lookingSince = performance.now()
+    try {
+      await this.checkFiles()
+      await access(this.path, constants.W_OK)
+      this.found = await this.checkSpace()
+    } catch (error) {
+      const { message } = error as Error
+      if (error instanceof Loss) this.loss = error
+      else
+        this.found = problem(`Cannot use the store ${this.path}: ${message}. Check its disk, owner and mode.`)
+    }
+    this.lookingSince = undefined
+  }
+
+  private async checkFiles(): Promise<void> {
+    for (const name of ['', WRITTEN, 'LOCK', 'CURRENT']) await this.check(name)
+    const before = await this.readManifest()
+    const names = await readdir(this.path)
+    const [logs, tables] = [liveLogs(before, names), liveTables(before)]
+    const present = new Set(names)
+    if (this.nextTable >= tables.length) this.nextTable = 0
+    const due = tables.slice(this.nextTable, this.nextTable + TABLES_PER_LOOK)
+    this.nextTable += TABLES_PER_LOOK
+    // The manifest names only the oldest log, so a later one is known from having been seen.
+    const seenLogs = liveLogs(before, [...this.seen.keys()])
+    const suspects = new Set([...logs, ...seenLogs, ...due, ...tables.filter((name) => !present.has(name))])
+    for (const name of suspects) {
+      try {
+        await this.check(name)
+        if (name.endsWith('.log')) await this.checkStart(name)
+      } catch (error) {
+        // LevelDB deletes a file once the manifest no longer needs it.
+        const now = await this.readManifest()
+        if ([...liveLogs(now, [name]), ...liveTables(now)].includes(name)) throw error
+      }
+    }
+    const live = new Set([...seenLogs, ...logs, ...tables])
+    for (const name of this.seen.keys())
+      if (/\.(log|ldb)$/.test(name) && !live.has(name)) this.seen.delete(name)
+  }
+
+  /** The empty name is the folder's. */
+  private async check(name: string): Promise<Seen> {
+    const what = name === '' ? 'its folder' : `its file ${name}`
+    const stats = await stat(join(this.path, name), { bigint: true }).catch((error) => {
+      if (errorCode(error) !== 'ENOENT' && errorCode(error) !== 'ENOTDIR') throw error
+      throw new Loss(`${what} has been deleted, moved or unmounted`)
+    })
+    const now = { identity: `${stats.dev} ${stats.ino}`, size: stats.isFile() ? stats.size : 0n }
+    const before = this.seen.get(name) ?? now
+    if (now.identity !== before.identity) throw new Loss(`${what} has been replaced or unmounted`)
+    if (now.size < before.size) throw new Loss(`${what} has been cut short`)
+    this.seen.set(name, now)
+    return now
+  }
+
+  /** A log that was emptied has its size back after the next write, and zeros before that write. */
+  private async checkStart(name: string): Promise<void> {
+    const file = await open(join(this.path, name))
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(8), 0, 8, 0).finally(() => file.close())
+    if (bytesRead === 8 && buffer.every((byte) => byte === 0))
+      throw new Loss(`its file ${name} has been cut short`)
+  }
+
+  private async readManifest(): Promise<Manifest> {
+    const name = manifestName(await readFile(join(this.path, 'CURRENT')))
+    if (name === undefined) throw new Loss('its file CURRENT has been overwritten')
+    const from = `${name} ${(await this.check(name)).size}`
+    if (this.manifest?.from !== from) {
+      const { records } = readRecordLog(await readFile(join(this.path, name)))
+      this.manifest = { from, contents: readManifest(records) }
+    }
+    return this.manifest.contents
+  }
+
+  private async checkSpace(): Promise<Problem | undefined> {
+    const space = await statfs(this.path).catch(() => undefined)
+    // Some file systems do not tell their size.
+    if (!space?.blocks || space.bavail * space.bsize >= LOW_SPACE_MIB * 2 ** 20) return undefined
+    const cause = `The disk of the store ${this.path} has less than ${LOW_SPACE_MIB} MiB free.`
+    return problem(`${cause} Free some space: the member stops when a write fails.`, false)
+  }
+}
+
+function problem(message: string, blocking = true): Problem {
+  return { kind: 'store', message, blocking }
+}
