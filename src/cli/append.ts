@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { connect, dirOption, whileWaiting } from './member.ts'
-import { examples, readInput } from './options.ts'
+import { examples, jsonOption, readInput } from './options.ts'
 
 export function addAppend(program: Command): void {
   program
@@ -10,14 +10,21 @@ export function addAppend(program: Command): void {
     )
     .addOption(dirOption())
     .argument('<file>', 'the entry, or - for standard input')
+    .option('--lines', 'add each line of the file as an entry, and print an index for each')
+    .addOption(jsonOption())
     .addHelpText(
       'after',
-      examples('ocior append --dir net/node0 order.json', 'echo hello | ocior append --dir net/node1 -'),
+      examples(
+        'ocior append --dir net/node0 order.json',
+        'echo hello | ocior append --dir net/node1 -',
+        'ocior append --dir net/node0 --lines orders.txt',
+      ),
     )
-    .action(async (file: string, { dir }: { dir: string }) => {
+    .action(async (file: string, { dir, lines, json }: { dir: string; lines?: true; json?: true }) => {
       const client = await connect(dir)
+      if (lines) return (await import('./append-lines.ts')).appendLines(client, file, json ?? false)
       const appended = client.json<{ index: number }>('/v1/append', { body: await readInput(file) })
       const { index } = await whileWaiting(client, undefined, appended)
-      console.log(`${index}`)
+      console.log(json ? JSON.stringify({ index }) : `${index}`)
     })
 }

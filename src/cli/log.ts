@@ -1,14 +1,14 @@
 import { isUtf8 } from 'node:buffer'
-import { once } from 'node:events'
 import type { Command } from 'commander'
 import type { LogLine } from '../node/api/log.ts'
 import { quoted } from '../node/plain-text.ts'
 import { connect, dirOption } from './member.ts'
-import { examples, jsonOption, wholeNumber } from './options.ts'
+import { examples, jsonOption, printLine, wholeNumber } from './options.ts'
 
 interface LogFlags {
   dir: string
   from: number
+  limit?: number
   follow?: true
   json?: true
 }
@@ -19,6 +19,7 @@ export function addLog(program: Command): void {
     .description('print the ordered log, a line per entry')
     .addOption(dirOption())
     .option('--from <index>', 'the first entry to print', wholeNumber(0), 0)
+    .option('--limit <count>', 'print at most this many entries', wholeNumber(0))
     .option('--follow', 'wait for further entries')
     .addOption(jsonOption())
     .addHelpText(
@@ -28,21 +29,11 @@ export function addLog(program: Command): void {
     .action(log)
 }
 
-async function log({ dir, from, follow, json }: LogFlags): Promise<void> {
+async function log({ dir, from, limit, follow, json }: LogFlags): Promise<void> {
   const client = await connect(dir)
-  let unfinished = ''
-  for await (const chunk of client.stream('/v1/log', {
-    query: { from: `${from}`, follow: follow && 'true' },
-  })) {
-    const lines = chunk.toString().split('\n')
-    lines[0] = unfinished + lines[0]
-    unfinished = lines.pop() as string
-    for (const line of lines) {
-      const entry = JSON.parse(line) as LogLine
-      if ('error' in entry) throw new Error(`The member of ${dir} cannot go on: ${entry.message}`)
-      const text = json ? line : `${entry.index} ${describeValue(entry.value)}`
-      if (!process.stdout.write(`${text}\n`)) await once(process.stdout, 'drain')
-    }
+  const query = { from: `${from}`, limit: limit?.toString(), follow: follow && 'true' }
+  for await (const entry of client.lines<LogLine>('/v1/log', { query })) {
+    await printLine(json ? JSON.stringify(entry) : `${entry.index} ${describeValue(entry.value)}`)
   }
 }
 

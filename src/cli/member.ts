@@ -3,7 +3,7 @@ import { existsSync, statSync } from 'node:fs'
 import { InvalidArgumentError, Option } from 'commander'
 import type { Client } from '../node/api/client.ts'
 import { whyNoMember } from '../node/folder/files.ts'
-import { quoted } from '../node/plain-text.ts'
+import { describeProblem, quoted } from '../node/plain-text.ts'
 import { appInstance } from '../service/app-ids.ts'
 import type { MvbaStatus } from '../service/types.ts'
 import { UsageError } from './options.ts'
@@ -43,8 +43,8 @@ export function checkId(id: string): string {
 }
 
 /**
- * While a decision takes long, says on standard error what the instance waits for, each time that
- * changes. Without an ID, the instance is the log's.
+ * While a decision takes long, says on standard error what the instance waits for and what problems
+ * the member has, each time that changes. Without an ID, the instance is the log's.
  */
 export async function whileWaiting<T>(
   client: Client,
@@ -52,7 +52,7 @@ export async function whileWaiting<T>(
   decision: Promise<T>,
 ): Promise<T> {
   let waiting = true
-  let last: string | undefined
+  let told: string[] = []
   const look = async (): Promise<void> => {
     const status = await client.json<MvbaStatus>('/v1/status').catch(() => undefined)
     if (!waiting) return
@@ -62,8 +62,10 @@ export async function whileWaiting<T>(
     const missing = status.links.filter(({ state }) => state !== 'connected').length
     const links = missing > 0 ? `; ${missing} of ${status.links.length} links are down` : ''
     const line = `${id === undefined ? 'The entry' : quoted(id)} is waiting: ${open?.waitingFor ?? 'too few proposals'}${links}`
-    if (line !== last) console.error(line)
-    last = line
+    // A member of an older release lists no problems.
+    const lines = [line, ...(status.problems ?? []).map(describeProblem)]
+    for (const news of lines.filter((line) => !told.includes(line))) console.error(news)
+    told = lines
   }
   const timer = setTimeout(look, PROGRESS_MS)
   try {

@@ -1,7 +1,9 @@
 /** What the commands share: their flags, and the files that their arguments name. */
-import { fstatSync } from 'node:fs'
-import { access, constants, readFile, stat, writeFile } from 'node:fs/promises'
+import { once } from 'node:events'
+import { createReadStream, fstatSync } from 'node:fs'
+import { access, constants, stat, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
+import { PassThrough, pipeline } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { InvalidArgumentError, Option } from 'commander'
 import { MAX_MEMBERS, PROTOCOLS } from '../../protocols/core/group.ts'
@@ -69,18 +71,28 @@ const READ_FAILURES: Record<string, string> = {
   EACCES: 'permission is denied. Check its owner and mode.',
 }
 
-/** The bytes of a file, or of standard input for `-`. */
-export async function readInput(file: string): Promise<Uint8Array> {
+const READ_AHEAD = 2 ** 20
+
+/** The bytes of a file, or of standard input for `-`. Each chunk is what has gathered since the last. */
+export async function* streamInput(file: string): AsyncGenerator<Buffer> {
   // Node would read it as empty, and an empty value is a valid one.
   if (file === '-' && fstatSync(0).isDirectory()) {
     throw new UsageError(`Cannot read standard input: ${READ_FAILURES.EISDIR}`)
   }
   try {
-    return await (file === '-' ? buffer(process.stdin) : readFile(file))
+    const source = file === '-' ? process.stdin : createReadStream(file, { highWaterMark: READ_AHEAD })
+    yield* pipeline(source, new PassThrough({ highWaterMark: READ_AHEAD }), () => {})
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException
     throw new UsageError(`Cannot read ${file}: ${READ_FAILURES[code] ?? message}`)
   }
+}
+
+export const readInput = (file: string): Promise<Uint8Array> => buffer(streamInput(file))
+
+/** To standard output, no faster than that is read. */
+export async function printLine(line: string): Promise<void> {
+  if (!process.stdout.write(`${line}\n`)) await once(process.stdout, 'drain')
 }
 
 /** Before a run, so that a wrong path does not cost its result. */

@@ -1,10 +1,12 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { addAbandon } from './abandon.ts'
 import { addAppend } from './append.ts'
 import { addCreate } from './create.ts'
 import { addDemo } from './demo.ts'
 import { addGet } from './get.ts'
 import { addJoin } from './join.ts'
+import { addList } from './list.ts'
 import { addLog } from './log.ts'
 import { errorLine, examples } from './options.ts'
 import { addPropose } from './propose.ts'
@@ -23,6 +25,8 @@ const COMMANDS: ((program: Command) => void)[] = [
   addRun,
   addPropose,
   addGet,
+  addList,
+  addAbandon,
   addAppend,
   addLog,
   addStatus,

@@ -5,11 +5,13 @@ import type { Command } from 'commander'
 import { collectLessOften } from '../node/collector.ts'
 import { testnetMembers } from '../node/folder/files.ts'
 import { postStarting } from '../node/folder/presence.ts'
+import { oneLine } from '../node/plain-text.ts'
+import type { Problem } from '../problem.ts'
 import type { MvbaInit, Predicate } from '../service/types.ts'
 import { checkMemberFolder, dirOption } from './member.ts'
 import { examples, mdnsOption, streamsOption, UsageError } from './options.ts'
 
-interface RunOptions extends Pick<MvbaInit, 'streams'> {
+interface RunOptions extends Pick<MvbaInit, 'streams' | 'log' | 'afresh'> {
   dir: string
   predicate?: string
   mdns?: true
@@ -17,6 +19,8 @@ interface RunOptions extends Pick<MvbaInit, 'streams'> {
 
 /** How long a predicate's timers or sockets may keep the process alive once the member has stopped. */
 const LINGER_MS = 500
+/** How long a member gets to stop. Only a disk that hangs makes it take long. */
+const STOPPING_MS = 15_000
 
 export function addRun(program: Command): void {
   program
@@ -26,6 +30,8 @@ export function addRun(program: Command): void {
     .option('--predicate <module>', 'a JavaScript file whose default export is (value, id) => boolean')
     .addOption(streamsOption())
     .addOption(mdnsOption())
+    .option('--no-log', 'switch the ordered log off; give every member the same')
+    .option('--afresh', 'go on although more than t members have lost their stores, and what only they held')
     .addHelpText('after', examples('ocior run --dir net', 'ocior run --dir net/node0 --predicate valid.mjs'))
     .action(run)
 }
@@ -55,6 +61,8 @@ async function run(options: RunOptions): Promise<void> {
       value ? `--${name}=${value}` : [],
     )
     if (options.mdns) flags.push('--mdns')
+    if (options.afresh) flags.push('--afresh')
+    if (!options.log) flags.push('--no-log')
     await superviseTestnet(dir, { names, flags, stopRequested, say })
   } finally {
     setTimeout(() => process.exit(), LINGER_MS).unref()
@@ -63,20 +71,38 @@ async function run(options: RunOptions): Promise<void> {
 
 async function runMember(options: RunOptions, stopRequested: Promise<undefined>): Promise<void> {
   await checkMemberFolder(options.dir)
+  let problems = (): readonly Problem[] => []
+  const limitStopping = () => setTimeout(() => giveUp(problems()), STOPPING_MS).unref()
+  void stopRequested.then(limitStopping)
   const withdraw = await postStarting(options.dir)
   const member = await start(options).finally(withdraw)
+  problems = member.problems
+  void member.failure.then(limitStopping)
   if (process.connected) process.send?.('ready', () => {})
   const failure = await Promise.race([stopRequested, member.failure])
   await member.stop()
-  if (failure !== undefined) throw failure
+  if (failure?.name === 'StoreError') throw failure
+  if (failure !== undefined) throw new Error(`The member has stopped. ${failure}`)
   say('stopped')
 }
 
-async function start({ dir, predicate: file, streams, mdns }: RunOptions) {
+/** `process.exit` would wait for the threads that the disk holds. A kill loses nothing that was reported. */
+function giveUp(problems: readonly Problem[]): void {
+  const causes = problems.filter(({ blocking }) => blocking).map(({ message }) => message)
+  const cause = causes.join(' ') || 'It may be waiting for its disk.'
+  console.error(
+    oneLine(`error: The member has not stopped in ${STOPPING_MS / 1000} s, and kills itself. ${cause}`),
+  )
+  process.kill(process.pid, 'SIGKILL')
+}
+
+async function start({ dir, predicate: file, streams, mdns, log, afresh }: RunOptions) {
   const predicate = file === undefined ? undefined : await loadPredicate(file)
   const { startMember } = await import('../node/member.ts')
+  const { startWatchdog } = await import('../node/watchdog.ts')
   collectLessOften()
-  return startMember(dir, { predicate, streams, mdns, say })
+  startWatchdog()
+  return startMember(dir, { predicate, streams, mdns, log, afresh, say })
 }
 
 async function loadPredicate(file: string): Promise<Predicate> {

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { LinkStatus } from '../network/network.ts'
-import { oneLine, quoted } from '../node/plain-text.ts'
+import { describeProblem, oneLine, quoted } from '../node/plain-text.ts'
 import type { InstanceStatus, MvbaStatus } from '../service/types.ts'
 import { connect, dirOption } from './member.ts'
 import { examples, jsonOption } from './options.ts'
@@ -9,7 +9,9 @@ import { examples, jsonOption } from './options.ts'
 export function addStatus(program: Command): void {
   program
     .command('status')
-    .description("show a running member's fingerprint, its links, and what each open instance waits for")
+    .description(
+      "show a running member's fingerprint, problems and links, and what each open instance waits for",
+    )
     .addOption(dirOption())
     .addOption(jsonOption())
     .addHelpText('after', examples('ocior status --dir net/node0'))
@@ -26,16 +28,20 @@ export function describeStatus({
   links,
   instances,
   log,
+  problems = [],
   failure,
 }: MvbaStatus): string {
   const { n, t } = committeeGroup(protocol, links.length + 1)
   const connected = links.filter(({ state }) => state === 'connected').length
   const shortfall = connected + 1 < n - t ? `; deciding takes ${n - t - 1}` : ''
+  const others = problems.filter(({ message }) => message !== failure)
   const lines = [
     `member       ${peerId}`,
     `fingerprint  ${fingerprint}`,
     `committee    ${n} running ${protocol}, of which ${t} may be faulty`,
     ...(failure === undefined ? [] : [`failure      ${failure}`]),
+    ...(others.length === 0 ? [] : [`problems     ${others.length}`]),
+    ...others.map((problem) => `  ${describeProblem(problem)}`),
     `links        ${connected} of ${links.length} connected${shortfall}`,
     ...links.map((link) => `  ${link.peerId}  ${describeLink(link)}`),
     `log          length ${log.length}, ${log.waiting} waiting`,

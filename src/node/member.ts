@@ -8,17 +8,19 @@ import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import type { FastifyInstance } from 'fastify'
 import { createLibp2p } from 'libp2p'
 import { register } from 'prom-client'
+import type { Problem } from '../problem.ts'
 import { mvba } from '../service/service.ts'
 import type { MvbaInit } from '../service/types.ts'
 import { levelStore } from '../store/level/store.ts'
 import { createServer } from './api/server.ts'
 import { FILES } from './folder/files.ts'
 import { type MemberFolder, readMemberFolder } from './folder/folder.ts'
+import { hasRun, markAsRun } from './folder/marker.ts'
 import { postRunning } from './folder/presence.ts'
 import { discoveryModules, explainListening, hostOptions } from './host.ts'
 import { narrate } from './narration.ts'
 
-interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams'> {
+interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams' | 'log' | 'afresh'> {
   mdns?: boolean
   say(line: string): void
 }
@@ -26,6 +28,7 @@ interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams'> {
 interface RunningMember {
   /** Resolves if the member falls silent. */
   readonly failure: Promise<Error>
+  problems(): readonly Problem[]
   stop(): Promise<void>
 }
 
@@ -35,7 +38,8 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   const folder = await readMemberFolder(dir)
   const { committee, keyShare, settings, token } = folder
   const fresh = !existsSync(join(dir, FILES.store))
-  const node = await createNode(dir, folder, options)
+  const ranBefore = await hasRun(dir)
+  const node = await createNode(dir, folder, options, ranBefore)
   const service = node.services.mvba
   let failed: Error | undefined
   const failure = new Promise<Error>((resolve) =>
@@ -54,6 +58,7 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   }
   try {
     await node.start()
+    if (!ranBefore) await markAsRun(dir)
     await server.listen(settings.api)
     const url = urlOf(server)
     steps.unshift(await postRunning(dir, url))
@@ -66,12 +71,14 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
     await stop()
     throw explainListening(error as Error, join(dir, FILES.settings))
   }
-  return { failure, stop }
+  return { failure, problems: () => service.status().problems, stop }
 }
 
-function createNode(dir: string, folder: MemberFolder, { predicate, streams, mdns }: MemberOptions) {
+function createNode(dir: string, folder: MemberFolder, options: MemberOptions, ranBefore: boolean) {
+  const { predicate, streams, afresh, mdns } = options
   const { privateKey, committee, keyShare, settings } = folder
-  const { listen, announce, maxOpenInstances } = settings
+  const { listen, announce, maxOpenInstances, maxOpenBytes } = settings
+  const log = options.log !== false && settings.log !== false
   const store = levelStore(join(dir, FILES.store))
   // Behind a NAT the address in the committee is the one that works, so the others should try it first.
   const listed = committee.members.find(({ peerId }) => peerId === keyShare.peerId)?.multiaddrs ?? []
@@ -88,7 +95,20 @@ function createNode(dir: string, folder: MemberFolder, { predicate, streams, mdn
     connectionGater: { denyInboundEncryptedConnection: isOutsider },
     peerDiscovery: discoveryModules({ mdns }),
     metrics: prometheusMetrics({ statfsLocation: dir }),
-    services: { mvba: mvba({ committee, keyShare, predicate, streams, maxOpenInstances, store }) },
+    services: {
+      mvba: mvba({
+        committee,
+        keyShare,
+        predicate,
+        streams,
+        maxOpenInstances,
+        maxOpenBytes,
+        store,
+        log,
+        afresh,
+        ranBefore,
+      }),
+    },
   })
 }
 

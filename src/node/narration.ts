@@ -4,8 +4,9 @@
  */
 import { Allowance } from '../network/allowance.ts'
 import type { LinkStatus } from '../network/network.ts'
+import type { Problem } from '../problem.ts'
 import type { Decision, Fault, Mvba } from '../service/types.ts'
-import { oneLine, quoted } from './plain-text.ts'
+import { describeProblem, oneLine, quoted } from './plain-text.ts'
 
 const POLL_MS = 500
 const SUMMARY_MS = 60_000
@@ -13,13 +14,18 @@ const SUMMARY_MS = 60_000
 const SETTLING_MS = 10_000
 
 /** Lines a second in the long run, and in a burst. */
-const RATES = { decisions: [10, 100], faults: [1 / 60, 10], links: [1 / 10, 20] } as const
+const RATES = {
+  decisions: [10, 100],
+  faults: [1 / 60, 10],
+  links: [1 / 10, 20],
+  problems: [1 / 10, 20],
+} as const
 
 /** Returns the function that stops it. */
 export function narrate(service: Mvba, say: (line: string) => void): () => void {
   const topics = new Map<string, { allowance: Allowance; omitted: number }>()
-  const tell = (kind: keyof typeof RATES, peer: string | undefined, line: () => string): boolean => {
-    const name = peer === undefined ? kind : `${kind} of ${peer}`
+  const tell = (kind: keyof typeof RATES, source: string | undefined, line: () => string): boolean => {
+    const name = source === undefined ? kind : `${kind} of ${source}`
     const topic = topics.get(name) ?? { allowance: new Allowance(RATES[kind][0], RATES[kind][1]), omitted: 0 }
     topics.set(name, topic)
     if (!topic.allowance.available) {
@@ -39,13 +45,33 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
 
   const began = performance.now()
   const told = new Map<string, LinkStatus['state']>()
-  const watchLinks = (): void => {
-    for (const link of service.status().links) {
+  const watchLinks = (links: readonly LinkStatus[]): void => {
+    for (const link of links) {
       const last = told.get(link.peerId) ?? (performance.now() - began < SETTLING_MS ? 'missing' : undefined)
       if (link.state !== last && tell('links', link.peerId, () => linkLine(link))) {
         told.set(link.peerId, link.state)
       }
     }
+  }
+  /** By their line. One that is left out is told later, if it lasts. */
+  const standing = new Map<string, Problem>()
+  const watchProblems = (problems: readonly Problem[]): void => {
+    const now = new Map(problems.map((problem) => [describeProblem(problem), problem]))
+    const messages = new Set(problems.map(({ message }) => message))
+    for (const [line, { kind, message }] of standing) {
+      if (now.has(line)) continue
+      if (messages.has(message) || tell('problems', `kind ${kind}`, () => `over: ${message}`))
+        standing.delete(line)
+    }
+    for (const [line, problem] of now) {
+      if (!standing.has(line) && tell('problems', `kind ${problem.kind}`, () => line))
+        standing.set(line, problem)
+    }
+  }
+  const watch = (): void => {
+    const { links, problems } = service.status()
+    watchLinks(links)
+    watchProblems(problems)
   }
   const onDecision = ({ detail: { id, value } }: CustomEvent<Decision>): void => {
     tell('decisions', undefined, () => `decided ${quoted(id)}, ${value.length} bytes`)
@@ -57,7 +83,7 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
 
   service.addEventListener('decision', onDecision)
   service.addEventListener('fault', onFault)
-  const timers = [setInterval(watchLinks, POLL_MS), setInterval(summarise, SUMMARY_MS)]
+  const timers = [setInterval(watch, POLL_MS), setInterval(summarise, SUMMARY_MS)]
   return () => {
     service.removeEventListener('decision', onDecision)
     service.removeEventListener('fault', onFault)

@@ -1,4 +1,5 @@
 /** Text from a peer or a user, made safe for one line of a log, a terminal or a shell. */
+import type { Problem } from '../problem.ts'
 
 /** Controls, line separators, and the marks that hide text or turn its direction. */
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu
@@ -21,4 +22,8 @@ export function runCommand(dir: string): string {
 /** An instance ID as a JSON string. */
 export function quoted(id: string): string {
   return oneLine(JSON.stringify(id))
+}
+
+export function describeProblem({ message, blocking }: Problem): string {
+  return oneLine(`${blocking ? 'blocked' : 'problem'}: ${message}`)
 }

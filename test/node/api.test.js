@@ -1,36 +1,10 @@
 import { rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { expect, onTestFinished, test } from 'vitest'
-import { Client } from '../../src/node/api/client.ts'
-import { readToken } from '../../src/node/folder/files.ts'
-import { apiUrl } from '../../src/node/folder/presence.ts'
-import { startMember } from '../../src/node/member.ts'
+import { expect, test } from 'vitest'
 import { bytes, eventually, text } from '../support/committee.js'
 import { occupy, scratch } from '../support/processes.js'
 import { editJson, testnet } from './helpers.js'
-
-const LIMIT = 2 ** 21
-
-/** Members in this process. The metrics are those of the last to start. */
-async function start(dir, options) {
-  const lines = []
-  const member = await startMember(dir, { say: (line) => lines.push(line), ...options })
-  onTestFinished(member.stop)
-  const [url, token] = [await apiUrl(dir), await readToken(dir)]
-  const call = (path, init = {}) =>
-    fetch(url + path, { ...init, headers: { authorization: `Bearer ${token}`, ...init.headers } })
-  const propose = (id, body, init) =>
-    call(`/v1/propose?id=${encodeURIComponent(id)}`, { method: 'POST', body, ...init })
-  return { ...member, dir, url, token, lines, call, propose, client: new Client(dir) }
-}
-
-/** A committee of one decides whatever it proposes. */
-const alone = async (options) => start((await testnet(1, { maxValueSize: LIMIT })).dirs[0], options)
-
-async function expectError(answer, status, error) {
-  const response = await answer
-  expect([response.status, await response.json()]).toEqual([status, { error, message: expect.any(String) }])
-}
+import { alone, expectError, LIMIT, start } from './member.js'
 
 test('every route but the health check refuses a request without the token', async () => {
   const { url, token, call, propose, lines } = await alone()

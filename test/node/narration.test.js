@@ -1,10 +1,10 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { narrate } from '../../src/node/narration.ts'
 
-function narrated(links = []) {
+function narrated(links = [], problems = []) {
   vi.useFakeTimers()
   onTestFinished(() => vi.useRealTimers())
-  const service = Object.assign(new EventTarget(), { status: () => ({ links }) })
+  const service = Object.assign(new EventTarget(), { status: () => ({ links, problems }) })
   const lines = []
   narrate(service, (line) => lines.push(line))
   return { lines, emit: (type, detail) => service.dispatchEvent(new CustomEvent(type, { detail })) }
@@ -37,4 +37,29 @@ test('each change of a link is told once, and so is a link that never comes up',
     'link refused to A: it runs another committee, with the fingerprint ff',
     'link down to B: refused',
   ])
+})
+
+test('a problem is told when it comes, when it begins to block and when it goes', () => {
+  const problems = []
+  const { lines } = narrated([], problems)
+  const slow = { kind: 'store', message: 'The disk\nis slow.' }
+  for (const now of [[{ ...slow, blocking: false }], [{ ...slow, blocking: true }], []]) {
+    problems.splice(0, 1, ...now)
+    vi.advanceTimersByTime(5000)
+  }
+  expect(lines).toEqual(['problem', 'blocked', 'over'].map((word) => `${word}: The disk\\u000ais slow.`))
+})
+
+test('a problem that keeps changing is summed up, and hides none of another kind', () => {
+  const problems = []
+  const { lines } = narrated([], problems)
+  for (let count = 0; count < 100; count++) {
+    problems[0] = { kind: 'predicate', message: `It threw ${count}.`, blocking: false }
+    vi.advanceTimersByTime(500)
+  }
+  problems.push({ kind: 'store', message: 'The disk hangs.', blocking: true })
+  vi.advanceTimersByTime(10_000)
+  expect(lines.length).toBeLessThan(30)
+  expect(lines).toContain('blocked: The disk hangs.')
+  expect(lines.at(-1)).toMatch(/^left out \d+ lines about problems of kind predicate$/)
 })

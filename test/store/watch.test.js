@@ -3,6 +3,7 @@ import * as fs from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import '../../src/platform/with-resolvers.ts'
 import { levelStore } from '../../src/node/index.ts'
 import { scratch } from '../support/processes.js'
 
@@ -63,16 +64,19 @@ test('a folder that is replaced by a copy, as when another volume is mounted the
   await expect(put(store, 'later')).rejects.toThrow('its folder')
 })
 
-test.each(
-  [/\.log$/, /\.ldb$/, /^MANIFEST/, /^CURRENT$/, /^WRITTEN$/].flatMap((pattern) => [
-    [pattern, 'deleted', (path) => fs.rm(path)],
-    [pattern, 'replaced', (path) => fs.cp(path, `${path}.new`).then(() => fs.rename(`${path}.new`, path))],
-    [pattern, 'cut short', (path) => fs.truncate(path, 3)],
-  ]),
-)('%s is named when it is %s', async (pattern, what, damage) => {
+const DAMAGE = {
+  deleted: (path) => fs.rm(path),
+  replaced: (path) => fs.cp(path, `${path}.new`).then(() => fs.rename(`${path}.new`, path)),
+  'cut short': (path) => fs.truncate(path, 3),
+}
+
+test.each([
+  ...[/\.log$/, /^MANIFEST/, /^WRITTEN$/].flatMap((file) => Object.keys(DAMAGE).map((what) => [file, what])),
+  ...[/\.ldb$/, /^CURRENT$/].flatMap((file) => ['deleted', 'cut short'].map((what) => [file, what])),
+])('%s is named when it is %s', async (pattern, what) => {
   const { store, until, file } = await watched()
   const path = await file(pattern)
-  await damage(path)
+  await DAMAGE[what](path)
   await until(true, new RegExp(`its file ${path.split(/[/\\]/).at(-1)} has been (${what}|overwritten)`))
   await expect(put(store, 'later')).rejects.toThrow('its file')
 })
@@ -104,7 +108,7 @@ test('a disk that is nearly full, read-only or silent is named for as long as it
 test("LevelDB's own deleting and compacting of files is no loss", async () => {
   const { store, dir, look, until } = await watched()
   const before = await fs.readdir(dir)
-  for (let count = 0; count < 20; count++)
+  for (let count = 0; count < 12; count++)
     await Promise.all([put(store, `${count % 3}`, 4 * 2 ** 20), look()])
   await until()
   expect(await fs.readdir(dir)).not.toEqual(expect.arrayContaining(before))

@@ -8,7 +8,6 @@ import { badRequest, hangUp, part, query, type Routes } from './requests.ts'
 
 export type AppendResult = { index: number } | ErrorLine
 
-/** The errors that concern one entry. Any other fails the whole request. */
 const REFUSALS = ['InvalidValueError', 'ValueTooLargeError', 'LimitError']
 
 /** A signal goes through all its listeners to add one. */
@@ -58,7 +57,7 @@ function appendAll(
     if (place % ENTRIES_PER_SIGNAL === 0) parts.push(part(whole))
     const { signal } = parts[parts.length - 1]
     if (place % ENTRIES_PER_SIGNAL === 0) setMaxListeners(0, signal)
-    return service.append(entry, { signal }).then(accepted, refused)
+    return service.append(entry, { signal }).then(accepted, refusal)
   })
   return Promise.all(results)
     .then((results) => ({ results }))
@@ -69,7 +68,8 @@ function appendAll(
 
 const accepted = (index: number): AppendResult => ({ index })
 
-function refused(error: Error): AppendResult {
+/** Throws an error that does not concern one entry. */
+export function refusal(error: Error): AppendResult {
   if (REFUSALS.includes(error.name)) return { error: error.name, message: error.message }
   throw error
 }

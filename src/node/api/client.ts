@@ -7,6 +7,7 @@ import { errorCode } from '../../platform/files.node.ts'
 import { FILES, readToken } from '../folder/files.ts'
 import { apiUrl, isStarting } from '../folder/presence.ts'
 import { runCommand } from '../plain-text.ts'
+import type { ErrorLine } from './answers.ts'
 
 /** How long a member gets to show that it is starting, and then to start. */
 const GRACE_MS = 2500
@@ -52,6 +53,22 @@ export class Client {
 
   json<T>(path: string, call?: Call): Promise<T> {
     return json(this.stream(path, call)) as Promise<T>
+  }
+
+  /** An answer with a line of JSON for each item. If it cannot be finished, its last line says why. */
+  async *lines<T extends object>(path: string, call?: Call): AsyncGenerator<T> {
+    const decoder = new TextDecoder()
+    let unfinished = ''
+    for await (const chunk of this.stream(path, call)) {
+      const lines = decoder.decode(chunk, { stream: true }).split('\n')
+      lines[0] = unfinished + lines[0]
+      unfinished = lines.pop() as string
+      for (const line of lines) {
+        const item = JSON.parse(line) as T | ErrorLine
+        if ('error' in item) throw new Error(`The member of ${this.dir} cannot go on: ${item.message}`)
+        yield item
+      }
+    }
   }
 
   private async reach(path: string, { query = {}, body }: Call): Promise<IncomingMessage> {

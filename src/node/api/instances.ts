@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
 import { meansDecided } from '../../../protocols/instance.ts'
 import type { Mvba } from '../../service/types.ts'
-import { sendValue } from './answers.ts'
+import { Answer, JSON_LINES, sendValue } from './answers.ts'
 import { badRequest, HttpError, hangUp, part, query, type Routes } from './requests.ts'
 import { SharedWaits } from './shared-waits.ts'
 
@@ -45,6 +45,24 @@ export const instanceRoutes: Routes = (server, { service, body, downloads }) => 
     const waiting = waitingFor(service, id)
     const detail = waiting === undefined ? '' : ` (waiting: ${waiting})`
     throw new HttpError(404, 'UndecidedError', `There is no decision for ${JSON.stringify(id)} yet${detail}.`)
+  })
+
+  server.post('/v1/abandon', async (request) => {
+    await service.abandon(required(query(request, 'id').id))
+    return {}
+  })
+
+  server.get('/v1/decisions', { exposeHeadRoute: false }, async (request, reply) => {
+    query(request)
+    const answer = new Answer(reply, downloads)
+    await answer.complete(async ({ signal }) => {
+      const ids = service.decisions()
+      answer.begin(JSON_LINES)
+      for await (const id of ids) {
+        signal.throwIfAborted()
+        if (!answer.write(`${JSON.stringify({ id })}\n`)) await answer.drained()
+      }
+    })
   })
 }
 

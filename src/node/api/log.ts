@@ -1,10 +1,13 @@
 /** Reading the ordered log, a line of JSON per entry. */
-import { Answer, asBuffer, type ErrorLine, JSON_LINES } from './answers.ts'
+import { Answer, asBuffer, JSON_LINES } from './answers.ts'
 import { SLICE } from './limits.ts'
 import { badRequest, query, type RouteContext, type Routes } from './requests.ts'
 
-/** The last line of an answer that could not be finished is an error. */
-export type LogLine = { index: number; value: string } | ErrorLine
+export interface LogLine {
+  readonly index: number
+  /** In base64. */
+  readonly value: string
+}
 
 /** A reader of the log holds the batch that it read last, so one that is still for this long is closed. */
 const STILL_MS = 1000

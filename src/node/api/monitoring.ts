@@ -39,7 +39,13 @@ export const monitoringRoutes: Routes = (server, { service, committee, metrics, 
       new HttpError(503, name, [...sentences, ...causes].join(' '))
 
     const failed = failure()
-    if (failed !== undefined) throw unhealthy(failed.name, 'The member has stopped sending. See its log.')
+    if (failed !== undefined) {
+      throw new HttpError(
+        503,
+        failed.name,
+        `The member has stopped sending. ${trusted ? failed.message : 'See its log.'}`,
+      )
+    }
     const reached = 1 + links.filter(({ state }) => state === 'connected').length
     if (reached < n - t) {
       throw unhealthy(

@@ -21,6 +21,7 @@ const STATUSES: Record<string, number> = {
   InvalidValueError: 422,
   LimitError: 429,
   NotRunningError: 503,
+  SplitError: 503,
   StoreError: 503,
 }
 

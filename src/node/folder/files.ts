@@ -13,6 +13,7 @@ export const FILES = {
   settings: 'settings.json',
   token: 'api-token',
   store: 'store',
+  ran: 'ran.json',
   forming: 'forming.json',
   starting: 'starting.json',
   running: 'running.json',
@@ -22,13 +23,15 @@ export const FILES = {
 
 export const TOKEN_PREFIX = 'ocior1_'
 
+/** Of text, by its byte-order mark, or by the zero byte that a first character in ASCII has in UTF-16. */
+export function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
+  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8'
+}
+
 /** Text as any editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(bytes: Uint8Array): string {
-  // All that is read here begins with an ASCII character, so a zero byte gives UTF-16 away.
-  const [first, second] = bytes
-  const encoding =
-    first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8'
-  return new TextDecoder(encoding).decode(bytes).trim()
+  return new TextDecoder(encodingOf(bytes)).decode(bytes).trim()
 }
 
 async function readText(path: string): Promise<string> {

@@ -3,6 +3,7 @@ import { multiaddr } from '@multiformats/multiaddr'
 import * as z from 'zod'
 import { refuseNewerVersion, validate } from '../../committee/validation.ts'
 
+/** A new optional field needs no new version, since a release that does not know it refuses it by name. */
 const VERSION = 1
 
 export function isTcpAddress(text: string): boolean {
@@ -24,6 +25,7 @@ const addresses = (example: string) =>
 
 const WRONG_PORT = 'must be a port from 1 to 65535, or 0 for any free one'
 const WRONG_COUNT = 'must be a whole number of at least 1'
+const WRONG_SIZE = 'must be a whole number of bytes, such as 1073741824 for 1 GiB'
 
 const settingsSchema = z.strictObject({
   version: z.literal(VERSION),
@@ -40,6 +42,8 @@ const settingsSchema = z.strictObject({
     })
     .prefault({}),
   maxOpenInstances: z.int(WRONG_COUNT).min(1, WRONG_COUNT).optional(),
+  maxOpenBytes: z.int(WRONG_SIZE).min(1, WRONG_SIZE).optional(),
+  log: z.boolean('must be true or false, without quotes').optional(),
 })
 
 export type Settings = z.infer<typeof settingsSchema>

@@ -113,7 +113,9 @@ export class Watch {
     })
     const now = { identity: `${stats.dev} ${stats.ino}`, size: stats.isFile() ? stats.size : 0n }
     const before = this.seen.get(name) ?? now
-    if (now.identity !== before.identity) throw new Loss(`${what} has been replaced or unmounted`)
+    // Some file systems keep a file's number only while it is open, and a copy of these does no harm.
+    const replaced = now.identity !== before.identity && !/^CURRENT$|\.ldb$/.test(name)
+    if (replaced) throw new Loss(`${what} has been replaced or unmounted`)
     if (now.size < before.size) throw new Loss(`${what} has been cut short`)
     this.seen.set(name, now)
     return now
