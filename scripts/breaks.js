@@ -1,11 +1,11 @@
-// The small breaks that `npm run mutants` makes, one at a time. Each is a name, a file under protocols/,
-// text that occurs once in it, and what takes that text's place.
+// The small breaks that `npm run mutants` makes in the agreement, one at a time. Each is a name, a file under
+// protocols/, text that occurs once in it, and what takes that text's place.
 
 /** A threshold one lower, or one higher. */
 const lower = (name, file, text) => [`${name}, one less`, file, text, `${text} - 1`]
 const higher = (name, file, text) => [`${name}, one more`, file, text, `${text} + 1`]
 
-export const BREAKS = [
+const IN_PROTOCOLS = [
   lower('ABBA: BVAL relayed at t + 1', 'abba/abba.ts', 'bval[Number(bit)].size >= t + 1'),
   higher('ABBA: BVAL relayed at t + 1', 'abba/abba.ts', 'bval[Number(bit)].size >= t + 1'),
   lower('ABBA: bin at 2t + 1', 'abba/abba.ts', 'bval[Number(bit)].size < 2 * t + 1'),
@@ -42,13 +42,39 @@ export const BREAKS = [
   ['Recursive: a half enters unchecked', 'recursive/half.ts', ' && context.verdicts.of(value)', ''],
   lower('Election: n − t ELECTION', 'election/election.ts', 'complete.size >= n - t'),
   lower('Election: t + 1 CONFIRM', 'election/election.ts', 'confirmed.size >= t + 1'),
-  lower('Election: coin at 2t + 1 CONFIRM', 'election/election.ts', '|| this.confirmed.size < 2 * t + 1'),
-  ['Coin: shares unchecked', 'coin/coin.ts', 'this.key.verify(toss.name, ...next)', 'true'],
-  lower('Coin: t + 1 shares', 'coin/coin.ts', 'checked.size > t'),
+  [
+    'Election: coin on its own dispersal',
+    'election/election.ts',
+    'enough || this.confirmed',
+    'dispersed || this.confirmed',
+  ],
+  [
+    'Election: no coin after CONFIRM',
+    'election/election.ts',
+    'enough || this.confirmed.has(self) ||',
+    'enough ||',
+  ],
+  [
+    'Election: an early coin is not passed on',
+    'election/election.ts',
+    'this.output !== undefined && this.confirmed',
+    'false && this.confirmed',
+  ],
+  [
+    'Election: a coin that is out is ignored',
+    'election/election.ts',
+    ' || this.coins.combine(0) !== undefined',
+    '',
+  ],
+  ['Coin: shares unchecked', 'coin/coin.ts', '!this.key.verify(toss.name, place, share)', 'false'],
+  lower('Coin: t + 1 shares', 'coin/coin.ts', 'checked.size <= t'),
   lower('Hash: LOCK at n − t votes', 'hash/dispersal.ts', 'votersFor(share.root).size >= n - t'),
   lower('Hash: READY at n − t locks', 'hash/dispersal.ts', 'locks.size >= n - t'),
   lower('Hash: FINISH at n − t READY', 'hash/dispersal.ts', 'readies.size >= n - t'),
-  lower('Hash: complete at n − t FINISH', 'hash/dispersal.ts', 'this.scope.n - this.scope.t'),
+  lower('Hash: complete at n − t FINISH', 'hash/dispersal.ts', 'finishes.size >= n - t'),
+  lower('Hash: coin at n − t complete dispersals', 'hash/dispersal.ts', 'this.scope.n - this.scope.t'),
+  ['Hash: never asks for more shares', 'hash/hash.ts', 'this.ballot.output === true &&', 'false &&'],
+  ['Hash: MORE is not answered', 'hash/retrieval.ts', 'this.askers.has(place) &&', 'false &&'],
   ['Hash: votes counted under any root', 'hash/dispersal.ts', 'votes.votersFor(share.root)', 'votes.voters'],
   [
     'Hash: SHARE proof unchecked',
@@ -82,10 +108,63 @@ export const BREAKS = [
     'abba.output ? ua.value',
   ],
   [
-    'Predicate unchecked on a leader',
+    'Verdicts: a leader is taken without a vote',
+    'election/elected.ts',
+    '(rank) => this.vote(rank)',
+    '() => true',
+  ],
+  [
+    'Verdicts: a leader is judged by each member alone',
+    'election/elected.ts',
+    '(rank) => this.vote(rank)',
+    '(rank) => this.verdict(rank)',
+  ],
+  [
+    'Verdicts: an own false overrules the vote',
+    'election/elected.ts',
+    '(rank) => this.vote(rank)',
+    '(rank) => this.vote(rank) && this.verdict(rank)',
+  ],
+  ['Verdicts: every vote is 1', 'election/pass.ts', 'vote.abba.input(vote.cast)', 'vote.abba.input(true)'],
+  ['Verdicts: no vote without a verdict', 'election/pass.ts', 'verdict ?? vote.abba.output', 'verdict'],
+  [
+    'Verdicts: a false is for ever',
+    'core/verdicts.ts',
+    'entry.valid === true || entry.valid === valid',
+    'entry.valid !== undefined',
+  ],
+  [
+    'Verdicts: relaxed judges its own decoding',
+    'relaxed/multi-valued.ts',
+    'this.ua.si2.ones.has(this.scope.self) ? this.ua.value',
+    'this.ua.value ? this.ua.value',
+  ],
+  [
+    'Verdicts: recursive checks again after reliable agreement',
+    'recursive/recursive.ts',
+    '() => true',
+    '(rank) => context.verdicts.of(this.halves[rank].output)',
+  ],
+  ['Passes: none is begun', 'election/elected.ts', ' || this.candidates.some(regrets)', ''],
+  ['Passes: none is followed', 'election/elected.ts', 'this.next.begun || ', ''],
+  ['Passes: earlier ones are dropped', 'election/elected.ts', 'this.past.push(this.pass)', ''],
+  [
+    'Passes: leaders are not gone over again',
     'core/turns.ts',
-    'if (value === null ||',
-    'if (value !== null) this.output = value\nelse if (value === null ||',
+    'if (this.output === undefined) this.rank = 0',
+    '',
+  ],
+  [
+    'Upgrade: the old rules stay',
+    'instance.ts',
+    'this.context.replaysFormat1 = this.upgradeDue = false',
+    'this.upgradeDue = this.context.member.self % 2 === 0 && (this.context.replaysFormat1 = false)',
+  ],
+  [
+    'Upgrade: an old FINISH is ignored',
+    'hash/dispersal.ts',
+    'const bitmap = finish ?',
+    "if (finish && !this.scope.context.replaysFormat1) return 'needless'\nconst bitmap = finish ?",
   ],
   ['Size limit unchecked', 'core/verdicts.ts', 'value.length > this.maxValueSize', 'false'],
   lower('Halting: at 2t + 1 DECIDED', 'halting/halting.ts', '2 * this.scope.t + 1'),
@@ -96,7 +175,12 @@ export const BREAKS = [
     'equalBytes(this.scope.context.member.hash(value), digest)',
     'true',
   ],
-  ['Fetch: one supplier only', 'halting/fetch.ts', '    this.awaitsSupplier = false\n  }', '  }'],
+  [
+    'Fetch: one supplier only',
+    'halting/fetch.ts',
+    'if (this.supplier !== undefined) this.disappointed(this.supplier)',
+    '',
+  ],
   ['Resent frames taken for repeats', 'core/router.ts', "if (frame.resent) return 'needless'", ''],
   ['Rules run once a step', 'core/router.ts', 'while (this.heardSelf)', 'while (false)'],
   [
@@ -106,3 +190,5 @@ export const BREAKS = [
     "if (refusal === undefined) record.push(event.type === 'verdict' ? { type: 'nudge' } : event)",
   ],
 ]
+
+export const BREAKS = IN_PROTOCOLS.map(([name, file, ...change]) => [name, `protocols/${file}`, ...change])

@@ -1,48 +1,28 @@
-// Runs every protocol against every adversary and schedule. Exits with 1 if any run breaks a promise.
+// Attacks every set of rules in seeded simulations. Exits with 1 if any run breaks a promise.
 import { availableParallelism } from 'node:os'
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads'
-import { Command } from 'commander'
-import { loadRistretto } from '../dist/protocols/coin/ristretto.js'
+import { Command, Option } from 'commander'
 import { wholeNumber } from '../dist/src/cli/options.js'
-import { campaignRun } from '../dist/src/simulator/campaign.js'
-import { runOnce } from '../dist/src/simulator/run.js'
 import { MAX_SEED } from '../dist/src/simulator/settings.js'
+import { SUITES } from './suites.js'
 
 const SHOWN_VIOLATIONS = 20
 
 /** The workers take runs from one counter, since a few runs cost a thousand times the others. */
-async function work({ runs, seed, attacked, counter }) {
-  await loadRistretto()
+async function work({ suite, runs, seed, attacked, counter }) {
+  const play = await SUITES[suite].load()
   for (let index = Atomics.add(counter, 0, 1); index < runs; index = Atomics.add(counter, 0, 1)) {
-    const settings = campaignRun(seed + index)
-    if (attacked && settings.faulty === 0) continue
-    const { violation, referee, traffic } = runOnce(settings)
-    const reached = {
-      'with the real coin': settings.coin === 'real',
-      'with 14 to 31 members': settings.nodes >= 14,
-      'without halting or fetch': !settings.halting,
-      'with predicates that differ, flip, throw or hang': settings.predicates !== 'steady',
-      'began a second pass over the leaders': referee.pass > 0,
-      'upgraded the members one by one': settings.upgrade,
-      'restarted a member': referee.marks.some(({ what }) => what === 'restarted'),
-      'fetched a decision': traffic.has('fetch'),
-      'tossed a coin in binary agreement': [...referee.coins].some((coin) => !coin.endsWith(' 0')),
-      'reported a faulty member': referee.faults.size > 0,
-    }
-    parentPort.postMessage({ violation, reached: Object.keys(reached).filter((what) => reached[what]) })
+    const result = await play(seed + index, attacked)
+    if (result === undefined) continue
+    const replay = `npm run campaign -- --only ${suite} --runs 1 --seed ${seed + index}`
+    parentPort.postMessage({
+      reached: result.reached,
+      violation: result.violation && { replay, ...result.violation },
+    })
   }
 }
 
-async function lead() {
-  const { runs, jobs, seed, attacked, bail } = new Command('npm run campaign --')
-    .option('--runs <n>', 'how many runs', wholeNumber(1, 2 ** 30), 100_000)
-    .option('--jobs <n>', 'how many threads', wholeNumber(1, 256), availableParallelism())
-    .option('--seed <n>', "the first run's seed", wholeNumber(0, MAX_SEED - 2 ** 30), 1)
-    .option('--attacked', 'skip the runs in which the committee is too small for a faulty member')
-    .option('--bail', 'stop at the first violation')
-    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
-    .parse()
-    .opts()
+async function attack(suite, { runs, jobs, seed, attacked, bail }) {
   const counter = new Int32Array(new SharedArrayBuffer(4))
   const counts = new Map()
   const start = performance.now()
@@ -52,7 +32,8 @@ async function lead() {
 
   function take({ violation, reached }) {
     for (const what of reached) counts.set(what, (counts.get(what) ?? 0) + 1)
-    if (++done % 5000 === 0) console.error(`${done} of ${runs} runs, ${failed} violations, ${seconds()} s`)
+    if (++done % 5000 === 0)
+      console.error(`${suite}: ${done} of ${runs} runs, ${failed} violations, ${seconds()} s`)
     if (violation === undefined) return
     if (++failed <= SHOWN_VIOLATIONS)
       console.log(`${violation.kind}: ${violation.detail}\n  ${violation.replay}`)
@@ -63,7 +44,7 @@ async function lead() {
     // Runs make much short-lived garbage, which a larger nursery collects for less.
     const resourceLimits = { maxYoungGenerationSizeMb: 192 }
     const worker = new Worker(new URL(import.meta.url), {
-      workerData: { runs, seed, attacked, counter },
+      workerData: { suite, runs, seed, attacked, counter },
       resourceLimits,
     })
     return new Promise((resolve, reject) =>
@@ -72,12 +53,26 @@ async function lead() {
   })
   await Promise.all(workers)
 
-  console.log(`${done} runs in ${seconds()} s, of which`)
+  console.log(`${done} runs of the ${suite} in ${seconds()} s, of which`)
   for (const [what, count] of [...counts].sort(([, a], [, b]) => b - a)) {
     console.log(`${String(count).padStart(8)} ${what}`)
   }
-  console.log(`campaign: ${done - failed} passed, ${failed} failed`)
-  process.exitCode = failed === 0 ? 0 : 1
+  console.log(`${suite}: ${done - failed} passed, ${failed} failed`)
+  if (failed > 0) process.exitCode = 1
+}
+
+async function lead() {
+  const options = new Command('npm run campaign --')
+    .addOption(new Option('--only <rules...>', 'which rules to attack').choices(Object.keys(SUITES)))
+    .option('--runs <n>', 'how many runs of each', wholeNumber(1, 2 ** 30), 100_000)
+    .option('--jobs <n>', 'how many threads', wholeNumber(1, 256), availableParallelism())
+    .option('--seed <n>', "the first run's seed", wholeNumber(0, MAX_SEED - 2 ** 30), 1)
+    .option('--attacked', 'skip the agreements in which the committee is too small for a faulty member')
+    .option('--bail', 'stop at the first violation')
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+    .parse()
+    .opts()
+  for (const suite of options.only ?? Object.keys(SUITES)) await attack(suite, options)
 }
 
 await (isMainThread ? lead() : work(workerData))

@@ -3,9 +3,11 @@ import { subProtocol } from '../../../protocols/core/sub-protocol.ts'
 import { HASH_DISPERSAL } from '../../../protocols/hash/dispersal.ts'
 import { LEAF } from '../../../protocols/leaf/leaf.ts'
 
+const read = ({ value }) => JSON.parse(new TextDecoder().decode(value))
 const BY_ROOT = subProtocol('by-root', {
   encode: (message) => LEAF.codec.encode({ value: new TextEncoder().encode(JSON.stringify(message)) }),
-  decode: (bytes) => JSON.parse(new TextDecoder().decode(LEAF.codec.decode(bytes).value)),
+  decode: (bytes) => read(LEAF.codec.decode(bytes)),
+  codec: () => ({ decode: (reader) => read(LEAF.codec.codec().decode(reader)) }),
 })
 
 export class HashDispersal {
