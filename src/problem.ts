@@ -11,6 +11,7 @@ export interface Problem {
     | 'split'
     | 'behind'
     | 'limit'
+    | 'log'
   /** The cause, and what to do about it. The wording may change. */
   readonly message: string
   /** Whether it keeps this member from storing or from taking part. */

@@ -1,66 +1,118 @@
 /**
- * A batch is the value that one slot of the log decides: entries end to end, each behind its length as
- * four big-endian bytes. No bytes at all are the empty batch, and four zeros hold the empty entry.
+ * A batch is one link of a lane: the lane, a height, the hash of its parent, and a list of entries.
+ * Its hash covers the entries through their leaf hashes, so each byte is hashed once.
  */
-import { sha256Hex } from '#sha256'
+import { HASH_SIZE, type Hash } from '../../protocols/core/bytes.ts'
+import { Cursor, type Field, NUMBER_SIZE, pack, toHex } from './fields.ts'
+import { BATCH_WEIGHT, ENTRY_WEIGHT, MAX_BATCH_ENTRIES } from './limits.ts'
 
 export const LENGTH_SIZE = 4
+export const HEADER_SIZE = 1 + NUMBER_SIZE + HASH_SIZE
 
-/** A rule of validity, the same at every member. It bounds the work that one slot can ask for. */
-export const MAX_BATCH_ENTRIES = 4096
+const LEAF_PREFIX = Uint8Array.of(0)
+/** Neither a leaf's prefix nor that of an inner node of RFC 6962. */
+const BATCH_PREFIX = Uint8Array.of(2)
 
-export interface Entry {
-  /** The SHA-256 of `value` in hexadecimal. Entries with one key are one entry. */
-  readonly key: string
-  readonly value: Uint8Array
+/** Names one batch. */
+export interface Place {
+  readonly lane: number
+  readonly height: number
+  readonly hash: Uint8Array
 }
 
-export function identify(value: Uint8Array): Entry {
-  return { key: sha256Hex(value), value }
+export interface Header {
+  readonly lane: number
+  readonly height: number
+  readonly parent: Uint8Array
 }
 
-export function sizeInBatch({ value }: Pick<Entry, 'value'>): number {
-  return LENGTH_SIZE + value.length
+/** All of a batch but its entries' bytes. */
+export interface Outline extends Place, Header {
+  /** `hash` in hexadecimal. */
+  readonly id: string
+  /** The entries' leaf hashes, end to end. */
+  readonly leaves: Uint8Array
+  readonly count: number
+  readonly weight: number
 }
 
-export function encodeBatch(entries: readonly Pick<Entry, 'value'>[]): Uint8Array {
-  const batch = new Uint8Array(entries.reduce((sum, entry) => sum + sizeInBatch(entry), 0))
-  const view = new DataView(batch.buffer)
-  let at = 0
-  for (const { value } of entries) {
-    view.setUint32(at, value.length)
-    batch.set(value, at + LENGTH_SIZE)
-    at += LENGTH_SIZE + value.length
-  }
-  return batch
+export interface Batch {
+  readonly outline: Outline
+  readonly bytes: Uint8Array
 }
 
-/** Views of `batch`, or undefined if it is none. */
-export function decodeBatch(batch: Uint8Array): Uint8Array[] | undefined {
-  const view = new DataView(batch.buffer, batch.byteOffset, batch.length)
-  const values: Uint8Array[] = []
-  for (let at = 0; at < batch.length; ) {
-    const start = at + LENGTH_SIZE
-    if (start > batch.length || values.length === MAX_BATCH_ENTRIES) return undefined
-    at = start + view.getUint32(at)
-    if (at > batch.length) return undefined
-    values.push(batch.subarray(start, at))
-  }
-  return values
+/** RFC 6962's hash of a leaf. Entries with one leaf hash are one entry. */
+export function leafOf(hash: Hash, value: Uint8Array): Uint8Array {
+  return hash(LEAF_PREFIX, value)
 }
 
-/** The entries in order, as batches of at most `limit` bytes. A larger entry makes a batch alone. */
-export function* splitIntoBatches(entries: Iterable<Entry>, limit: number): Generator<Uint8Array> {
-  let part: Entry[] = []
-  let size = 0
-  for (const entry of entries) {
-    if (part.length === MAX_BATCH_ENTRIES || (size > 0 && size + sizeInBatch(entry) > limit)) {
-      yield encodeBatch(part)
-      part = []
-      size = 0
-    }
-    part.push(entry)
-    size += sizeInBatch(entry)
-  }
-  if (part.length > 0) yield encodeBatch(part)
+export function leavesOf(hash: Hash, values: readonly Uint8Array[]): Uint8Array {
+  const leaves = new Uint8Array(values.length * HASH_SIZE)
+  for (let place = 0; place < values.length; place++)
+    leaves.set(leafOf(hash, values[place]), place * HASH_SIZE)
+  return leaves
+}
+
+export function placeFields({ lane, height, hash }: Place): Field[] {
+  return [[lane, 1], [height, NUMBER_SIZE], hash]
+}
+
+export function readPlace(cursor: Cursor): Place {
+  return { lane: cursor.number(1), height: cursor.number(NUMBER_SIZE), hash: cursor.hash() }
+}
+
+/** The items end to end, each behind its length, after `head`. */
+export function encodeList(items: readonly Uint8Array[], head: readonly Field[] = []): Uint8Array {
+  const fields = [...head]
+  for (const item of items) fields.push([item.length, LENGTH_SIZE], item)
+  return pack(fields)
+}
+
+/** Views of `list`, or undefined if it is none or has more than `most` items. */
+export function decodeList(list: Uint8Array, most: number): Uint8Array[] | undefined {
+  const cursor = new Cursor(list)
+  const items: Uint8Array[] = []
+  while (cursor.more && items.length < most) items.push(cursor.bytes(cursor.number(LENGTH_SIZE)))
+  return cursor.more || cursor.overrun ? undefined : items
+}
+
+export function readHeader(bytes: Uint8Array): Header | undefined {
+  if (bytes.length < HEADER_SIZE) return undefined
+  const { lane, height, hash: parent } = readPlace(new Cursor(bytes))
+  return { lane, height, parent }
+}
+
+export function entriesOf(bytes: Uint8Array): Uint8Array[] | undefined {
+  return decodeList(bytes.subarray(HEADER_SIZE), MAX_BATCH_ENTRIES)
+}
+
+export function makeBatch(
+  hash: Hash,
+  header: Header,
+  entries: readonly { value: Uint8Array; leaf: Uint8Array }[],
+): Batch {
+  const values = entries.map(({ value }) => value)
+  const bytes = encodeList(values, placeFields({ ...header, hash: header.parent }))
+  return outlined(hash, header, bytes, pack(entries.map(({ leaf }) => leaf)))
+}
+
+/** Undefined if the bytes are no batch, or an entry has more than `maxEntrySize` of them. */
+export function readBatch(hash: Hash, bytes: Uint8Array, maxEntrySize: number): Batch | undefined {
+  const header = readHeader(bytes)
+  const values = header && entriesOf(bytes)
+  if (header === undefined || values === undefined) return undefined
+  if (values.some(({ length }) => length > maxEntrySize)) return undefined
+  return outlined(hash, header, bytes, leavesOf(hash, values))
+}
+
+function outlined(
+  hash: Hash,
+  { lane, height, parent }: Header,
+  bytes: Uint8Array,
+  leaves: Uint8Array,
+): Batch {
+  const own = new Uint8Array(hash(BATCH_PREFIX, bytes.subarray(0, HEADER_SIZE), leaves))
+  const count = leaves.length / HASH_SIZE
+  const weight = BATCH_WEIGHT + bytes.length + count * ENTRY_WEIGHT
+  return { outline: { lane, height, parent, hash: own, id: toHex(own), leaves, count, weight }, bytes }
 }

@@ -1,128 +1,152 @@
 /**
- * The log as the ledger holds it. The entries stay where the journal put them, in the decisions of
- * their slots. This adds an index per entry, a record per slot and a head, so nothing is held in memory
- * and a start reads one record.
+ * The applied log. Entries stay where they were first stored, in their batches. This adds their leaf
+ * hashes, a record per slot of which batches it took, and the present state.
  *
  * The changes of one slot go out in one write, and follow from its decision and the slots before it
- * alone. After a crash between the two writes, the slot is simply applied again.
+ * alone. After a crash before that write, the slot is simply applied again.
  */
-import { damaged, type Ledger } from '../store/ledger.ts'
-import { decodeBatch, type Entry } from './batch.ts'
+import { HASH_SIZE } from '../../protocols/core/bytes.ts'
+import { damaged } from '../store/ledger.ts'
+import { entriesOf, type Place, placeFields, readPlace } from './batch.ts'
+import { Cursor, type Field, NO_HASH, NUMBER_SIZE, pack } from './fields.ts'
+import { decodeOldBatch } from './format-1.ts'
+import { Leaves } from './leaves.ts'
+import type { Head, Ports, Terms } from './ports.ts'
+import { keyOf } from './shelf.ts'
 
-/** How many slots are applied, and how many entries they gave. */
-const HEAD_KEY = 'log/head'
-/** The index of the slot's first new entry, and then the places in its batch of those that were not new. */
-const slotKey = (slot: number): string => `log/slot/${slot}`
-const indexKey = (key: string): string => `log/index/${key}`
+const STATE_KEY = 'log/state'
+const recordKey = (slot: number): string => `log/applied/${slot}`
 
-const NUMBER_SIZE = 6
+const START: Head = { slots: 0, length: 0, digest: NO_HASH }
 
-interface Head {
-  readonly slots: number
-  readonly length: number
+/** The lane of a slot of format 1, whose entries are in its decision. Members end at 254. */
+export const NO_LANE = 255
+
+/** Entries to apply, by their leaf hashes. */
+export interface Source extends Place {
+  readonly leaves: Uint8Array
+}
+
+/** The entries that one batch added to the log. */
+export interface Part extends Place {
+  readonly slot: number
+  readonly first: number
+  readonly count: number
+  /** The places in the batch of the entries that the log had already. */
+  readonly repeats: readonly number[]
 }
 
 export class History {
-  /** What is on disk. Only this may be shown to the app. */
-  written: Head = { slots: 0, length: 0 }
-
-  private applied = this.written
-  /** Indices by key, which the ledger does not show until they are written. */
-  private readonly unwritten = new Map<string, number>()
+  readonly leaves: Leaves
+  /** By lane. */
+  readonly heights: number[]
+  /** What the rules go by. */
+  applied = START
+  /** What is on disk. Only this may be shown to the app or a peer. */
+  written = START
+  /** Whether a slot has decided a cut. */
+  hasCut = false
 
   constructor(
-    private readonly ledger: Ledger,
-    private readonly decision: (slot: number) => Uint8Array | undefined,
-  ) {}
+    private readonly terms: Terms,
+    private readonly ports: Pick<Ports, 'disk' | 'agreement'>,
+  ) {
+    this.leaves = new Leaves(ports.disk, terms.salt)
+    this.heights = new Array(terms.n).fill(0)
+  }
 
   load(): void {
-    const [slots, length] = this.numbersAt(HEAD_KEY, 2) ?? [0, 0]
-    this.written = this.applied = { slots, length }
+    const state = this.ports.disk.get(STATE_KEY)
+    if (state === undefined) return
+    const cursor = new Cursor(state)
+    this.written = this.applied = readHead(cursor, cursor.number(NUMBER_SIZE))
+    this.hasCut = cursor.number(1) === 1
+    for (const lane of this.heights.keys()) this.heights[lane] = cursor.number(NUMBER_SIZE)
+    if (cursor.more || cursor.overrun) throw damaged(`the entry "${STATE_KEY}" has the wrong length`)
+    this.leaves.load(this.applied.length)
   }
 
-  indexOf(key: string): number | undefined {
-    return this.unwritten.get(key) ?? this.numbersAt(indexKey(key), 1)?.[0]
-  }
-
-  /**
-   * Adds the next slot's entries, but for those that the log has already. `isNew` saves a read where
-   * the caller knows. `done` gets the indices of the added ones, by key, once they are on disk.
-   */
-  apply(
-    entries: readonly Entry[],
-    isNew: (key: string) => boolean,
-    done: (added: ReadonlyMap<string, number>) => void,
-  ): void {
-    const { ledger, unwritten } = this
-    const { slots, length } = this.applied
-    const added = new Map<string, number>()
-    const repeats: number[] = []
-    entries.forEach(({ key }, place) => {
-      if (added.has(key) || (!isNew(key) && this.indexOf(key) !== undefined)) repeats.push(place)
-      else added.set(key, length + added.size)
-    })
-
-    const head = { slots: slots + 1, length: length + added.size }
-    for (const [key, index] of added) {
-      unwritten.set(key, index)
-      ledger.put(indexKey(key), encodeNumbers([index]))
+  /** Applies the next slot: each entry of the sources that the log lacks gets the next index. */
+  apply(sources: readonly Source[]): void {
+    const { disk } = this.ports
+    const parts: Field[] = []
+    for (const source of sources) {
+      const before = this.leaves.length
+      const repeats: Field[] = []
+      for (let at = 0; at < source.leaves.length; at += HASH_SIZE) {
+        if (this.leaves.find(source.leaves, at) === undefined) this.leaves.add(source.leaves, at)
+        else repeats.push([at / HASH_SIZE, 2])
+      }
+      const count = this.leaves.length - before
+      if (count > 0) parts.push(...placeFields(source), [count, 2], [repeats.length, 2], pack(repeats))
+      if (source.lane !== NO_LANE) this.heights[source.lane] = source.height
     }
-    ledger.put(slotKey(slots), encodeNumbers([length, ...repeats]))
-    ledger.put(HEAD_KEY, encodeNumbers([head.slots, head.length]))
+    this.hasCut ||= sources[0]?.lane !== NO_LANE
+
+    const { slots, digest: earlier } = this.applied
+    const added = this.leaves.save()
+    const digest = added.length > 0 ? new Uint8Array(this.terms.hash(earlier, ...added)) : earlier
+    const head = { slots: slots + 1, length: this.leaves.length, digest }
+    const end: Field[] = [[head.length, NUMBER_SIZE], digest]
+    const heights = this.heights.map((height): Field => [height, NUMBER_SIZE])
+    disk.put(recordKey(slots), pack([...end, ...parts]))
+    disk.put(STATE_KEY, pack([[head.slots, NUMBER_SIZE], ...end, [Number(this.hasCut), 1], ...heights]))
     this.applied = head
-    ledger.afterWrite(() => {
-      for (const key of added.keys()) unwritten.delete(key)
+    disk.afterWrite(() => {
       this.written = head
-      done(added)
     })
   }
 
-  /** The last written slot that starts at or before `index`, or slot 0. */
+  /** The head as it was after this many slots, all of them written. */
+  headAt(slots: number): Head {
+    if (slots === this.written.slots) return this.written
+    return slots === 0 ? START : readHead(this.record(slots - 1), slots)
+  }
+
+  /** The slot that added the written entry `index`. */
   slotOf(index: number): number {
     let [low, high] = [0, this.written.slots - 1]
     while (low < high) {
-      const middle = Math.ceil((low + high) / 2)
-      if (this.record(middle)[0] <= index) low = middle
-      else high = middle - 1
+      const middle = Math.floor((low + high) / 2)
+      if (this.headAt(middle + 1).length > index) high = middle
+      else low = middle + 1
     }
     return low
   }
 
-  /** The entries that a written slot added, as views of its decision, and the index of the first. */
-  read(slot: number): { first: number; values: Uint8Array[] } {
-    const [first, ...places] = this.record(slot)
-    const repeats = new Set(places)
-    const batch = this.decision(slot)
-    const values = batch && decodeBatch(batch)
-    if (values === undefined) throw damaged(`the batch of the log's slot ${slot} is missing`)
-    return { first, values: values.filter((_, place) => !repeats.has(place)) }
+  partsOf(slot: number): Part[] {
+    const cursor = this.record(slot)
+    const { length } = readHead(cursor, slot + 1)
+    const parts: Omit<Part, 'first'>[] = []
+    while (cursor.more) {
+      const [place, count] = [readPlace(cursor), cursor.number(2)]
+      const repeats = Array.from({ length: cursor.number(2) }, () => cursor.number(2))
+      parts.push({ ...place, slot, count, repeats })
+    }
+    let next = parts.reduce((rest, { count }) => rest - count, length)
+    return parts.map((part) => {
+      next += part.count
+      return { ...part, first: next - part.count }
+    })
   }
 
-  private record(slot: number): number[] {
-    const record = this.numbersAt(slotKey(slot), 1)
-    if (record === undefined) throw damaged(`the entry "${slotKey(slot)}" is missing`)
-    return record
+  /** Views of the stored batch. */
+  valuesOf(part: Part): Uint8Array[] {
+    const old = part.lane === NO_LANE
+    const bytes = old ? this.ports.agreement.decision(part.slot) : this.ports.disk.get(keyOf(part))
+    const values = bytes && (old ? decodeOldBatch(bytes) : entriesOf(bytes))
+    if (values === undefined) throw damaged(`a batch of the log's slot ${part.slot} is missing`)
+    const repeats = new Set(part.repeats)
+    return repeats.size === 0 ? values : values.filter((_, place) => !repeats.has(place))
   }
 
-  private numbersAt(key: string, least: number): number[] | undefined {
-    const bytes = this.ledger.get(key)
-    if (bytes === undefined) return undefined
-    const count = bytes.length / NUMBER_SIZE
-    if (!Number.isInteger(count) || count < least) throw damaged(`the entry "${key}" has the wrong length`)
-    return Array.from({ length: count }, (_, place) =>
-      bytes
-        .subarray(place * NUMBER_SIZE, (place + 1) * NUMBER_SIZE)
-        .reduce((sum, byte) => 256 * sum + byte, 0),
-    )
+  private record(slot: number): Cursor {
+    const record = this.ports.disk.get(recordKey(slot))
+    if (record === undefined) throw damaged(`the entry "${recordKey(slot)}" is missing`)
+    return new Cursor(record)
   }
 }
 
-function encodeNumbers(numbers: readonly number[]): Uint8Array {
-  const bytes = new Uint8Array(numbers.length * NUMBER_SIZE)
-  numbers.forEach((number, place) => {
-    for (let at = (place + 1) * NUMBER_SIZE - 1, rest = number; rest > 0; rest = Math.floor(rest / 256)) {
-      bytes[at--] = rest % 256
-    }
-  })
-  return bytes
+function readHead(cursor: Cursor, slots: number): Head {
+  return { slots, length: cursor.number(NUMBER_SIZE), digest: cursor.hash() }
 }

@@ -1,47 +1,58 @@
-/** Bounds on what the log holds in memory. Members need not agree on them. docs/log.md explains each. */
+/** The log's bounds. docs/log.md explains each. */
+const KiB = 2 ** 10
 const MiB = 2 ** 20
 
-/** A sender has room while it is below both, so that an entry of any size fits into an empty queue. */
-interface Quota {
-  readonly entries: number
-  readonly bytes: number
-}
+/** A batch or a cut may have this many bytes even if `maxValueSize` is less. The largest certificate fits. */
+export const LEAST_ROOM = 256 * KiB
 
-/** A member's own entries in its pool. */
-export const OWN_QUOTA: Quota = { entries: 4096, bytes: 2 * MiB }
+/** A rule of validity, the same at every member. It bounds the work that one frame can ask for. */
+export const MAX_BATCH_ENTRIES = 16_384
 
-/** Each peer's. Twice as much, so that a member that is a slot behind the sender drops nothing. */
-export const PEER_QUOTA: Quota = { entries: 2 * OWN_QUOTA.entries, bytes: 2 * OWN_QUOTA.bytes }
-
-/** A peer's entries that this member has already, a second and at once, beyond one for each entry logged. */
-export const KNOWN_RATE = PEER_QUOTA.entries
-export const KNOWN_BURST = 2 * KNOWN_RATE
-
-/** Calls of `append` that wait for room in the pool. Further ones are refused. */
-export const LINE_QUOTA: Quota = { entries: 100_000, bytes: 64 * MiB }
+/** The time from one tick to the next. Ticks pace requests and repeats, and come only while something waits. */
+export const TICK_MS = 250
 
 /** How many slots a member that is behind fetches at once. */
-export const FETCH_WINDOW = 16
+export const FETCH_WINDOW = 64
 
-/** What is held against a quota. */
-export class Load {
-  private entries = 0
-  private bytes = 0
+/** A member that has applied this many slots fewer than another gets no new batches from it. */
+export const LAG_SLOTS = 8
 
-  constructor(private readonly quota: Quota) {}
+/** Calls of `append` whose entries are in no batch yet. Further ones are refused. */
+export const LINE_QUOTA = { entries: 100_000, bytes: 64 * MiB }
 
-  /** Whether less than this part of the quota is used. */
-  hasRoom(part = 1): boolean {
-    return this.entries < part * this.quota.entries && this.bytes < part * this.quota.bytes
-  }
+/** A batch weighs its bytes, and this much more for itself and for each entry. */
+export const BATCH_WEIGHT = 32 * KiB
+export const ENTRY_WEIGHT = 128
 
-  add(value: Uint8Array): void {
-    this.entries++
-    this.bytes += value.length
-  }
+/** The bounds that a simulation makes small, so that short runs reach them. Members need not agree on them. */
+export interface Bounds {
+  /** The bytes of entries at which an author ends a batch, and a supplier an answer. */
+  readonly batchBytes: number
+  /** The weight of its own batches that an author has certified and not applied, at which it pauses. */
+  readonly window: number
+  /** The weight of one lane's stored batches that are not applied, at which a member stops signing. */
+  readonly lane: number
+  /** The same for the height after the applied one, which has room of its own. */
+  readonly nextHeight: number
+  /** The weight of one lane's batches that a member keeps in memory without having signed them. */
+  readonly loose: number
+  /** The weight of batches that an author may have hashed in vain: at once, and more with each tick. */
+  readonly wasteBurst: number
+  readonly wastePerTick: number
+  /** The weight of batches that one peer is supplied with in a tick. */
+  readonly supplyPerTick: number
+  /** The weight of all stored batches that are not applied, at which only the next slot's are fetched. */
+  readonly fetched: number
+}
 
-  remove(value: Uint8Array): void {
-    this.entries--
-    this.bytes -= value.length
-  }
+export const BOUNDS: Bounds = {
+  batchBytes: 2 * MiB,
+  window: 24 * MiB,
+  lane: 48 * MiB,
+  nextHeight: 8 * MiB,
+  loose: 8 * MiB,
+  wasteBurst: 16 * MiB,
+  wastePerTick: MiB,
+  supplyPerTick: 64 * MiB,
+  fetched: 256 * MiB,
 }

@@ -1,52 +1,46 @@
 /**
- * The ordered log: slot after slot decides a batch, and the log is their entries without repeats.
+ * The ordered log: each member sends its entries to all in a lane, and slot after slot decides how far
+ * each lane has come.
  *
- * This file connects the sequencer's rules to the engine, the ledger and the network. Whatever happens
- * only changes state and asks for a `turn`, which then does all that has become due, so that the
- * entries of one turn of the event loop share a frame and a batch.
+ * This file connects the rules of `Replica` to the engine, the ledger and the network. Whatever happens
+ * only changes state and asks for a turn, so that the entries of one turn of the event loop share a batch.
  */
-
 import type { PrivateKey } from '@libp2p/interface'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import type { FaultKind, Plain, SubProtocol } from '../../protocols/core/sub-protocol.ts'
-import type { Committee } from '../committee/committee.ts'
 import type { Engine } from '../engine/engine.ts'
 import type { Tenant } from '../engine/tenant.ts'
-import { InvalidValueError, NotRunningError, ValueTooLargeError } from '../errors.ts'
+import { InvalidValueError, LimitError, NotRunningError, ValueTooLargeError } from '../errors.ts'
 import type { Memory } from '../memory/memory.ts'
 import type { Network } from '../network/network.ts'
 import { afterReads } from '../platform/after-reads.ts'
 import type { Problem } from '../problem.ts'
-import { damaged, type Ledger } from '../store/ledger.ts'
-import { Appends } from './appends.ts'
-import { decodeBatch, type Entry, encodeBatch, identify, LENGTH_SIZE } from './batch.ts'
-import { Checker } from './checker.ts'
-import { Gossip, LOG } from './gossip.ts'
-import { History } from './history.ts'
-import { Intake } from './intake.ts'
-import type { LogMessage } from './messages.pb.ts'
-import type { Pool } from './pool.ts'
+import type { Ledger } from '../store/ledger.ts'
+import { LENGTH_SIZE } from './batch.ts'
+import { Callers } from './callers.ts'
+import { isCut } from './cut.ts'
+import { Cursor, NUMBER_SIZE } from './fields.ts'
+import { Health } from './health.ts'
+import { Identity } from './identity.ts'
+import { BOUNDS, TICK_MS } from './limits.ts'
+import { type LaneMessage, type LogMessage, type Ports, type RangeMessage, termsOf } from './ports.ts'
 import { Readers } from './reader.ts'
-import { Sequencer } from './sequencer.ts'
+import { Replica } from './replica.ts'
 import { isSlotName, LOG_LETTER, slotInstance } from './slots.ts'
 import type { LogEntry, LogOptions, LogStatus } from './types.ts'
+import { Upgrade } from './upgrade.ts'
+import { LANE, LOG, linksOver } from './wire.ts'
 
-export const LOG_PROTOCOLS: readonly SubProtocol[] = [LOG]
+export { LOG_PROTOCOLS } from './wire.ts'
 
-/** The timer only ever resends, and runs only while something waits. */
-const TICK_MS = 500
-
-/**
- * One entry of this member's last proposal. A restart empties the pool but reopens the slot, and
- * without an entry to show for it this member could never bring the others in.
- */
-const OPENER_KEY = 'log/opener'
+const REFUSALS = {
+  'refused here': 'The predicate refuses the entry.',
+  'refused by others': "The other members' predicates refuse the entry.",
+}
 
 interface LogInit {
   readonly member: Member
-  readonly committee: Committee
   readonly privateKey: PrivateKey
   readonly enabled: boolean
   readonly memory: Memory
@@ -62,78 +56,110 @@ interface LogInit {
 export class OrderedLog implements Tenant {
   readonly letter = LOG_LETTER
   readonly owns = isSlotName
-  readonly admits = (name: string): boolean => this.sequencer.admit(Number(name))
+  readonly admits = (name: string): boolean => this.init.enabled && this.replica.slots.admit(Number(name))
+  /** A cut must fit however small the committee's values are. */
+  readonly maxValueSize: number
 
-  private readonly sequencer: Sequencer
-  private readonly pool: Pool
-  private readonly history: History
-  private readonly checker: Checker
-  private readonly intake: Intake
-  private readonly gossip: Gossip
-  private readonly appends: Appends
+  private readonly identity: Identity
+  private readonly ports: Ports
+  private readonly replica: Replica
+  private readonly upgrade: Upgrade
+  private readonly health: Health
   private readonly readers: Readers
-  /** Loaded: the store can be read. Running: the engine has taken up its journal too. */
-  private state: 'new' | 'loaded' | 'running' | 'stopped' = 'new'
+  private readonly callers = new Callers()
+  private state: 'new' | 'running' | 'stopped' = 'new'
   private turnDue = false
+  private shown = 0
   private timer: ReturnType<typeof setTimeout> | undefined
 
   constructor(private readonly init: LogInit) {
-    const { member, engine, ledger, network, enabled } = init
-    const predicate = async (value: Uint8Array): Promise<boolean> => enabled && init.predicate(value)
-    this.sequencer = new Sequencer(member)
-    this.pool = this.sequencer.pool
-    this.history = new History(ledger, (slot) => engine.journal.decision(slotInstance(slot)))
-    this.checker = new Checker({ predicate, isKnown: (key) => this.isKnown(key) })
-    this.intake = new Intake(this.pool, (key) => this.isKnown(key))
-    this.gossip = new Gossip(network, this.sequencer, this.intake, member)
-    this.appends = new Appends(this.pool, member.self, () => this.turnSoon())
-    this.readers = new Readers(this.history)
+    const { member, ledger, network, enabled, predicate } = init
+    const random = new Cursor(crypto.getRandomValues(new Uint8Array(2 * NUMBER_SIZE)))
+    const [salt, firstRound] = [random.number(NUMBER_SIZE), random.number(NUMBER_SIZE)]
+    const terms = termsOf(member, { bounds: BOUNDS, salt, firstRound })
+    this.maxValueSize = terms.room
+    this.identity = new Identity(init.privateKey, network.peerIds)
+    const ports = this.createPorts()
+    const replica = new Replica(terms, ports)
+    const written = (): Promise<void> =>
+      this.callers.wait<void>(undefined, (settle) => {
+        ledger.afterWrite(settle)
+        return () => {}
+      })
+    this.ports = ports
+    this.replica = replica
+    this.upgrade = new Upgrade({
+      terms,
+      ports,
+      ledger,
+      replica,
+      maxValueSize: member.maxValueSize,
+      predicate,
+      written,
+    })
+    this.health = new Health({ replica, enabled, t: terms.t, peerIds: network.peerIds })
+    this.readers = new Readers(replica.history)
+    network.onBulkDrained(() => this.turnSoon())
   }
 
   /** Once the ledger is open. */
-  load(): void {
-    const { ledger, member } = this.init
-    this.history.load()
-    this.sequencer.slot = this.history.written.slots
-    const opener = ledger.get(OPENER_KEY)
-    const entry = opener && identify(opener)
-    if (entry !== undefined && !this.isKnown(entry.key)) this.pool.add(member.self, entry)
-    if (this.state === 'new') this.state = 'loaded'
+  async load(): Promise<void> {
+    await this.identity.load()
+    this.replica.load()
+    await this.upgrade.run()
   }
 
   /** Once the engine has restored its instances. */
   start(): void {
-    if (this.state === 'loaded') this.state = 'running'
+    if (this.state === 'new') this.state = 'running'
+    if (!this.init.enabled) return
+    this.replica.resume()
+    this.upgrade.resume()
     this.turnSoon()
   }
 
   stop(reason: Error): void {
     this.state = 'stopped'
     clearTimeout(this.timer)
-    this.appends.stop(reason)
+    this.callers.rejectAll(reason)
     this.readers.stop(reason)
   }
 
   status(): LogStatus {
-    return { length: this.history.written.length, waiting: this.pool.size + this.appends.size }
+    const { history, waiting } = this.replica
+    return { length: history.written.length, waiting, behind: this.health.behind }
   }
 
   problems(): Problem[] {
-    return []
+    return this.health.problems(this.upgrade.refusedIn)
   }
 
-  append(value: Uint8Array, signal?: AbortSignal): number | Promise<number> {
-    const { member } = this.init
-    checkSize(value, member.maxValueSize)
-    this.throwUnlessRunning()
-    signal?.throwIfAborted()
-    // A copy, so that the caller may use its array again.
-    const entry = identify(new Uint8Array(value))
-    const index = this.history.indexOf(entry.key)
-    if (index === undefined) {
-      this.appends.join(entry, async () => this.pool.has(entry.key) || this.checker.checkEntry(entry))
-    } else if (index < this.history.written.length) return index
-    return this.appends.wait(entry.key, signal)
+  append(value: Uint8Array, signal?: AbortSignal): Promise<number> {
+    const { replica } = this
+    const { line } = replica.author
+    checkSize(value, this.init.member.maxValueSize)
+    this.throwUnlessOn(signal)
+    if (line.full) {
+      const advice = 'Append again when some have returned.'
+      throw new LimitError(
+        `${line.size} entries wait for room in this member's lane, which is the limit. ${advice}`,
+      )
+    }
+    return this.callers.wait<number>(signal, (settle) => {
+      // A copy, so that the caller may use its array again.
+      const entry = replica.append(new Uint8Array(value), (outcome) => {
+        settle(typeof outcome === 'number' ? outcome : new InvalidValueError(REFUSALS[outcome]))
+      })
+      this.turnSoon()
+      return () => line.drop(entry)
+    })
+  }
+
+  /** Resolves with the log's length, once it has all that was acknowledged anywhere before the call. */
+  sync(signal?: AbortSignal): Promise<number> {
+    this.throwUnlessOn(signal)
+    this.turnSoon()
+    return this.callers.wait<number>(signal, (settle) => this.replica.sync.begin(settle))
   }
 
   read(options: LogOptions): AsyncIterable<LogEntry> {
@@ -145,133 +171,132 @@ export class OrderedLog implements Tenant {
     return this.readers.read(options)
   }
 
-  async validate(_: string, batch: Uint8Array): Promise<boolean> {
-    try {
-      return this.state !== 'stopped' && (await this.checker.checkBatch(batch))
-    } catch (error) {
-      this.init.failed(error as Error)
-      return false
+  /** Answers at once if the cut's certificates have all been checked before. */
+  validate(name: string, value: Uint8Array): boolean | Promise<boolean> {
+    if (!isCut(value)) {
+      return this.upgrade.judge(Number(name), value).catch((error: Error) => {
+        this.init.failed(error)
+        return false
+      })
     }
+    const { promise, resolve } = Promise.withResolvers<boolean>()
+    let verdict: boolean | undefined
+    this.replica.checkCut(value, (valid) => {
+      verdict = valid
+      resolve(valid)
+    })
+    return verdict ?? promise
   }
 
   opened(name: string): void {
-    this.sequencer.opened(Number(name))
+    this.replica.slots.opened(Number(name))
     this.turnSoon()
   }
 
   decided(name: string): void {
-    this.sequencer.decided(Number(name))
+    this.replica.decided(Number(name))
     this.turnSoon()
   }
 
   linkOpened(member: number): void {
-    this.gossip.linkOpened(member)
+    if (this.init.enabled) this.replica.linkOpened(member)
+    else this.ports.links.tell(member, { off: true })
     this.turnSoon()
   }
 
-  receive(from: number, frame: Frame): void {
-    const { slots, entries, again } = frame.message as Plain<LogMessage>
-    const values = decodeBatch(entries)
+  receive(from: number, { id, protocol, message }: Frame): void {
     if (this.state !== 'running') return
-    if (entries.length > this.init.member.maxValueSize) this.blame(from, 'oversized')
-    else if (values === undefined || frame.id !== '') this.blame(from, 'malformed')
-    else {
-      this.sequencer.heard(from, slots)
-      if (again) this.gossip.askedAgain(from)
-      const { fresh, complete } = this.intake.reserve(from, values)
-      if (!complete) this.gossip.dropped(from)
-      this.admit(from, fresh).catch(this.init.failed)
-      this.turnSoon()
+    const off = protocol === LOG && (message as LogMessage).off === true
+    this.health.heard(from, !off)
+    if (id !== '') this.ports.blame(from, 'malformed')
+    else if (!this.init.enabled) return
+    else if (off) this.rejectIfOff()
+    else if (protocol === LOG) this.replica.receive(from, message as LogMessage)
+    else if (protocol === LANE) this.replica.receiveLane(from, message as LaneMessage)
+    else this.replica.receiveRange(from, message as RangeMessage)
+    this.turnSoon()
+  }
+
+  private createPorts(): Ports {
+    const { ledger, network, engine, memory, predicate } = this.init
+    const later = <Result>(result: Result | Promise<Result>, then: (result: Result) => void): void => {
+      Promise.resolve(result).then((value) => this.act(then, value), this.init.failed)
+    }
+    return {
+      disk: {
+        get: (key) => ledger.get(key),
+        // In parts, so that a ledger without a store copies it too, and keeps no frame alive.
+        put: (key, value) => ledger.put(key, [value]),
+        delete: (key) => ledger.delete(key),
+        afterWrite: (then) => ledger.afterWrite(() => later(undefined, then)),
+      },
+      keys: {
+        sign: (statement, then) => {
+          memory.spoke()
+          later(this.identity.sign(statement), then)
+        },
+        verify: (statement, signatures, then) => later(this.identity.verify(statement, signatures), then),
+      },
+      links: linksOver(network),
+      agreement: {
+        propose: (slot, cut) => engine.propose(slotInstance(slot), cut),
+        fetch: (slot) => {
+          // The decision comes through `decided`, and a failure through `stop`.
+          if (!engine.journal.isDecided(slotInstance(slot)))
+            engine.decision(slotInstance(slot)).catch(() => {})
+        },
+        decision: (slot) => engine.journal.decision(slotInstance(slot)),
+        inDoubt: (slot) => memory.standing(slotInstance(slot)) === 'wait',
+      },
+      judge: (value, then) => later(predicate(value), then),
+      blame: (member, kind) => this.init.fault({ member, kind, protocol: LOG.name }),
+      compared: (member, same) => engine.splits.compared('the log', member, same),
     }
   }
 
-  private async admit(from: number, fresh: Entry[]): Promise<void> {
-    const { pool, sequencer } = this
-    const { slot } = sequencer
-    const verdicts = await Promise.all(fresh.map((entry) => this.checker.checkEntry(entry)))
-    if (this.state !== 'running') return
-    fresh.forEach((entry, place) => {
-      pool.loads[from].remove(entry.value)
-      if (verdicts[place] && (sequencer.slot === slot || !this.isKnown(entry.key))) pool.add(from, entry)
-      if (!verdicts[place]) this.blame(from, 'invalid')
-    })
-    this.turnSoon()
+  /** Runs a step of the rules, after which a turn is due. A read of the store may fail in any. */
+  private act<Input>(step: (input: Input) => void, input: Input): void {
+    if (this.state === 'stopped') return
+    try {
+      step(input)
+      this.turnSoon()
+    } catch (error) {
+      this.init.failed(error as Error)
+    }
   }
 
   private turnSoon(): void {
     if (this.turnDue) return
     this.turnDue = true
     afterReads(() => {
+      if (this.state === 'running' && this.init.enabled) this.act(() => this.turn(), undefined)
       this.turnDue = false
-      try {
-        if (this.state === 'running') this.turn()
-      } catch (error) {
-        this.init.failed(error as Error)
-      }
     })
   }
 
   private turn(): void {
-    const { engine } = this.init
-    // One slot a write, so that a long backlog is not held in memory all at once.
-    if (this.history.written.slots === this.sequencer.slot) this.applyNext()
-    this.appends.release()
-    this.gossip.flush()
-    this.propose()
-    for (const id of this.sequencer.takeFetches().map(slotInstance)) {
-      // The decision comes through `decided`, and a failure through `stop`.
-      if (!engine.journal.isDecided(id)) engine.decision(id).catch(() => {})
-    }
-    if (this.pool.size > 0 || this.gossip.indebted) this.timer ??= setTimeout(() => this.tick(), TICK_MS)
+    const { replica } = this
+    replica.turn()
+    this.health.turn()
+    if (this.shown < replica.history.written.length) this.readers.wake()
+    this.shown = replica.history.written.length
+    if (this.timer !== undefined || this.state !== 'running' || !replica.busy) return
+    this.timer = setTimeout(() => {
+      this.timer = undefined
+      this.act(() => replica.tick(), undefined)
+    }, TICK_MS)
   }
 
-  private tick(): void {
-    this.timer = undefined
-    this.gossip.resend()
-    this.sequencer.tick()
-    this.turnSoon()
+  private rejectIfOff(): void {
+    const { off } = this.health
+    if (off !== undefined) this.callers.rejectAll(off)
   }
 
-  private applyNext(): void {
-    const { sequencer, appends } = this
-    const batch = this.init.engine.journal.decision(slotInstance(sequencer.slot))
-    if (batch === undefined) return
-    const entries = this.checker.entriesOf(batch)
-    if (entries === undefined) throw damaged(`the decision of the log's slot ${sequencer.slot} is no batch`)
-    this.history.apply(
-      entries,
-      (key) => this.pool.has(key),
-      (added) => {
-        for (const [key, index] of added) appends.resolve(key, index)
-        this.intake.logged(added.size)
-        this.readers.wake()
-        this.turnSoon()
-      },
-    )
-    for (const { key } of entries) appends.leave(key)
-    sequencer.applied(entries)
-    this.checker.forgetBatches()
-  }
-
-  private propose(): void {
-    const { engine, ledger } = this.init
-    const entries = this.sequencer.takeProposal()
-    if (entries === undefined) return
-    if (entries.length > 0) {
-      const shortest = entries.reduce((a, b) => (b.value.length < a.value.length ? b : a))
-      ledger.put(OPENER_KEY, shortest.value)
-    }
-    const batch = encodeBatch(entries)
-    this.checker.remember(batch, entries)
-    engine.propose(slotInstance(this.sequencer.slot), batch)
-  }
-
-  private isKnown(key: string): boolean {
-    return this.pool.has(key) || this.history.indexOf(key) !== undefined
-  }
-
-  private blame(member: number, kind: FaultKind): void {
-    this.init.fault({ member, kind, protocol: LOG.name })
+  private throwUnlessOn(signal: AbortSignal | undefined): void {
+    this.throwUnlessRunning()
+    const { off } = this.health
+    if (off !== undefined) throw off
+    signal?.throwIfAborted()
   }
 
   private throwUnlessRunning(): void {

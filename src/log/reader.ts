@@ -2,7 +2,7 @@
 
 import { Waiters } from '../engine/waiters.ts'
 import { afterReads } from '../platform/after-reads.ts'
-import type { History } from './history.ts'
+import type { History, Part } from './history.ts'
 import type { LogEntry, LogOptions } from './types.ts'
 
 const GROWTH = 'growth'
@@ -27,6 +27,7 @@ export class Readers {
     const { history } = this
     const end = follow ? Number.POSITIVE_INFINITY : history.written.length
     let slot: number | undefined
+    let parts: Part[] = []
     let index = from
     this.throwIfEnded(signal)
     while (index < end) {
@@ -37,8 +38,10 @@ export class Readers {
       if (index >= history.written.length) continue
 
       slot ??= history.slotOf(index)
-      const { first, values } = history.read(slot++)
-      for (const value of values.slice(index - first)) {
+      if (parts.length === 0)
+        parts = history.partsOf(slot++).filter(({ first, count }) => first + count > index)
+      const part = parts.shift()
+      for (const value of part === undefined ? [] : history.valuesOf(part).slice(index - part.first)) {
         yield { index: index++, value: new Uint8Array(value) }
         if (index < end) this.throwIfEnded(signal)
       }

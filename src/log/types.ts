@@ -19,4 +19,6 @@ export interface LogStatus {
   readonly length: number
   /** Entries that this member holds, its own and others', and that have no index yet. */
   readonly waiting: number
+  /** At least this many more entries are in the committee's log. 0 when this member has caught up. */
+  readonly behind: number
 }

@@ -148,7 +148,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
         waitingFor: instance.waitingFor(),
         seconds: Math.round(now - openedAt) / 1000,
       })),
-      log: session?.log.status() ?? { length: 0, waiting: 0 },
+      log: session?.log.status() ?? { length: 0, waiting: 0, behind: 0 },
       traffic: structuredClone(session?.network.traffic ?? {}),
       refusedRequests: session?.engine.recovery.refusals ?? 0,
       problems: [...(session?.problems() ?? []), ...this.#predicate.problems()],

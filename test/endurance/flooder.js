@@ -10,8 +10,9 @@ import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HASH_RETRIEVAL } from '../../protocols/hash/retrieval.ts'
 import { UA } from '../../protocols/ua/ua.ts'
 import { RESEND } from '../../src/engine/recovery.ts'
-import { LENGTH_SIZE, MAX_BATCH_ENTRIES } from '../../src/log/batch.ts'
-import { LOG } from '../../src/log/gossip.ts'
+import { HEADER_SIZE, LENGTH_SIZE } from '../../src/log/batch.ts'
+import { MAX_BATCH_ENTRIES } from '../../src/log/limits.ts'
+import { LANE } from '../../src/log/wire.ts'
 import { frame, prefixed } from '../support/impostor.js'
 
 const CONNECTIONS = 10
@@ -19,9 +20,11 @@ const STREAMS_PER_CONNECTION = 400
 
 const many = (count, make) => Buffer.concat(Array.from({ length: count }, make))
 
-/** A full batch of the empty entry, which is known from its second copy on. */
-function repeatedEntries() {
-  const outgoing = note(LOG, 0, { entries: new Uint8Array(LENGTH_SIZE * MAX_BATCH_ENTRIES) })
+/** A full batch of the empty entry, the most hashing for its bytes, at a height that the lane never reaches. */
+function repeatedEntries(lane) {
+  const batch = new Uint8Array(HEADER_SIZE + LENGTH_SIZE * MAX_BATCH_ENTRIES)
+  batch.set([lane, 1])
+  const outgoing = note(LANE, 0, { batch })
   return prefixed(Buffer.concat([frameHead('', outgoing, false), outgoing.body]))
 }
 
@@ -33,6 +36,7 @@ export class Flooder {
 
   constructor(node, committee, { port, peerId }) {
     Object.assign(this, { node, committee, address: multiaddr(`/ip4/127.0.0.1/tcp/${port}/p2p/${peerId}`) })
+    this.lane = committee.members.findIndex((member) => member.peerId === `${node.peerId}`)
     const value = new Uint8Array(committee.maxValueSize)
     const [protocol, message] =
       committee.protocol === 'hash'
@@ -89,7 +93,7 @@ export class Flooder {
       this.pour(ABBA, () => many(100, () => frame(ABBA, `unknown ${serial++}`, { round: 0, bval: true }))),
       this.pour(ABBA, () => many(100, farRound)),
       this.pour(ABBA, () => many(100, () => frame(ABBA, decided, { round: 0, bval: true }))),
-      this.pour(LOG, () => many(16, repeatedEntries)),
+      this.pour(LANE, () => many(16, () => repeatedEntries(this.lane))),
       this.pour(FETCH, () => many(100, () => frame(FETCH, decided, { ask: true }))),
       this.pour(RESEND, () => many(100, () => frame(RESEND, open, request()))),
     ])

@@ -1,47 +1,62 @@
 import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
+import { sha256 } from '#sha256'
 import { frameHead, note } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
-import { encodeBatch, MAX_BATCH_ENTRIES, splitIntoBatches } from '../../src/log/batch.ts'
-import { LOG } from '../../src/log/gossip.ts'
-import { FETCH_WINDOW, KNOWN_BURST, OWN_QUOTA, PEER_QUOTA } from '../../src/log/limits.ts'
+import { leafOf, makeBatch } from '../../src/log/batch.ts'
+import { certify, encodeCut } from '../../src/log/cut.ts'
+import { NO_HASH } from '../../src/log/fields.ts'
+import { FETCH_WINDOW } from '../../src/log/limits.ts'
+import { LANE, LOG } from '../../src/log/wire.ts'
 import { range } from '../../src/simulator/collections.ts'
-import { stopClock } from '../service/clock.js'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
-import { prefixed, startImpostor, stopReading } from '../support/impostor.js'
+import { prefixed, startImpostor } from '../support/impostor.js'
 import { readAll, readTexts, settled } from './helpers.js'
 
-const entries = (texts) => texts.map((words) => ({ value: bytes(words) }))
 const framed = (id, outgoing) => prefixed(concat([frameHead(id, outgoing, false), outgoing.body]))
-const gossip = (message) => framed('', note(LOG, 0, message))
+const head = { slots: 0, length: 0, digest: NO_HASH }
+const said = (message) => framed('', note(LOG, 0, { head, ...message }))
+const offered = (batch) => framed('', note(LANE, 0, { batch }))
 
-/** Member 3 is the impostor, with a stream of the log's to member 0. */
+function batchOf(texts, header = {}) {
+  const entries = texts.map(bytes).map((value) => ({ value, leaf: leafOf(sha256, value) }))
+  return makeBatch(sha256, { lane: 3, height: 1, parent: NO_HASH, ...header }, entries)
+}
+
+/** Member 3 is the impostor, with streams of the log's to member 0. */
 async function start({ down = [], maxValueSize, predicate } = {}) {
   const service = { streams: 'shared', predicate }
   const committee = await TestCommittee.start(4, { down: [...down, 3], maxValueSize, service })
   const impostor = await startImpostor(committee, 3)
-  return { committee, impostor, stream: await impostor.open(0, LOG) }
+  return { committee, impostor, log: await impostor.open(0, LOG), lane: await impostor.open(0, LANE) }
 }
 
 test('entries that one member alone got from a sender that then died reach every log', async () => {
-  const { committee, impostor, stream } = await start()
-  stream.send(gossip({ entries: encodeBatch(entries(['a', 'b', 'c'])) }))
-  await eventually(() => expect(committee.services[0].status().log).not.toEqual({ length: 0, waiting: 0 }))
+  const { committee, impostor, lane } = await start()
+  lane.send(offered(batchOf(['a', 'b', 'c']).bytes))
+  await eventually(() =>
+    expect(committee.services[0].status().log).not.toMatchObject({ length: 0, waiting: 0 }),
+  )
   await impostor.node.stop()
-  for (const member of committee.services)
-    expect((await readTexts(member, 3)).sort()).toEqual(['a', 'b', 'c'])
+  for (const member of committee.services) expect(await readTexts(member, 3)).toEqual(['a', 'b', 'c'])
 })
 
-test('a peer that sends an invalid entry, or no batch, is reported, and opens no slot', async () => {
+test("a peer that sends no batch, another's, or a false certificate is reported, and opens no slot", async () => {
   const predicate = (value) => text(value) !== 'bad'
-  const { committee, impostor, stream } = await start({ down: [1, 2], maxValueSize: 100, predicate })
-  stream.send(gossip({ entries: encodeBatch(entries(['bad'])) }))
-  stream.send(gossip({ entries: Uint8Array.of(0, 0, 0, 9) }))
-  stream.send(gossip({ entries: encodeBatch(entries(['x'.repeat(97)])) }))
+  const { committee, impostor, log, lane } = await start({ down: [1, 2], maxValueSize: 100, predicate })
+  const refused = batchOf(['bad'])
+  const forged = certify(
+    refused.outline,
+    [0, 3].map((member) => [member, new Uint8Array(64)]),
+  )
+  lane.send(offered(refused.bytes))
+  lane.send(offered(batchOf(['good'], { lane: 2 }).bytes))
+  lane.send(offered(batchOf(['x'.repeat(97)]).bytes))
+  log.send(said({ tips: encodeCut([forged]) }))
   await eventually(() => expect(committee.faults).toHaveLength(3))
 
-  expect(committee.faults.map(({ kind }) => kind).sort()).toEqual(['invalid', 'malformed', 'oversized'])
+  expect(committee.faults.map(({ kind }) => kind).sort()).toEqual(['invalid', 'malformed', 'misplaced'])
   for (const { peerId, protocol } of committee.faults) {
     expect([`${peerId}`, protocol]).toEqual([`${impostor.node.peerId}`, 'log'])
   }
@@ -49,20 +64,22 @@ test('a peer that sends an invalid entry, or no batch, is reported, and opens no
 })
 
 test('old entries, false claims and frames for far slots set nothing going', async () => {
-  const { committee, impostor, stream } = await start()
+  const { committee, impostor, log, lane } = await start()
   const [member] = committee.services
   await member.append(bytes('old'))
   await settled(committee)
 
-  stream.send(gossip({ slots: 2 ** 50, entries: encodeBatch(entries(['old'])), again: true }))
-  stream.send(gossip({ entries: Uint8Array.of(1) }))
+  for (const texts of [['old'], []]) lane.send(offered(batchOf(texts).bytes))
+  lane.send(offered(Uint8Array.of(1)))
+  log.send(said({ head: { ...head, slots: 2 ** 50, length: 2 ** 50 }, again: true }))
+  log.send(said({ tips: Uint8Array.of(1) }))
   const halting = await impostor.open(0, HALTING)
   for (const id of ['l1', 'l1000000', 'l01']) {
     halting.send(framed(id, { ...note(HALTING, 0, { decided: true }), number: 1 }))
   }
   // The last frame of each stream is malformed, which shows that the others have been read.
-  await eventually(() => expect(committee.faults).toHaveLength(2))
-  expect(member.status()).toMatchObject({ instances: [], log: { length: 1, waiting: 0 } })
+  await eventually(() => expect(committee.faults).toHaveLength(3))
+  expect(member.status()).toMatchObject({ instances: [], log: { length: 1, waiting: 0, behind: 0 } })
   expect(await member.append(bytes('new'))).toBe(1)
 })
 
@@ -78,89 +95,24 @@ test('a member that is behind opens a window of slots and one more, though t + 1
   expect(status().instances.map(({ id }) => Number(id))).toEqual(range(FETCH_WINDOW + 1))
 })
 
-test.each([
-  ['many small entries', 8, PEER_QUOTA.entries],
-  ['large entries', PEER_QUOTA.bytes / 4, 4],
-])(
-  'a flood of %s fills only its own part of the pool, also while the predicate runs',
-  async (_, size, room) => {
-    const gate = Promise.withResolvers()
-    let calls = 0
-    const { committee, stream } = await start({ down: [1, 2], predicate: () => ++calls && gate.promise })
-    const flood = entries(range(2 * room).map((number) => `${number}`.padEnd(size)))
-    for (const batch of splitIntoBatches(flood, 2 ** 20)) stream.send(gossip({ entries: batch }))
-    stream.send(gossip({ entries: Uint8Array.of(1) }))
-    await eventually(() => expect(committee.faults).toHaveLength(1))
-    expect(calls).toBe(room)
-
-    gate.resolve(true)
-    const [member] = committee.services
-    member.append(bytes('own')).catch(() => {})
-    await eventually(() => expect(member.status().log.waiting).toBe(room + 1))
-  },
-)
-
-test('a member asks again for the entries that it had to drop', async () => {
-  const gate = Promise.withResolvers()
-  const service = { streams: 'shared', predicate: () => gate.promise }
-  const committee = await TestCommittee.start(4, { down: [3], service })
-  const impostor = await startImpostor(committee, 3)
-  const flood = entries(range(PEER_QUOTA.entries + 10).map(String))
-  const send = (part) => {
-    for (const batch of splitIntoBatches(part, 2 ** 20)) stream.send(gossip({ entries: batch }))
+test('a member that t + 1 peers are far ahead of says how far', async () => {
+  const committee = await TestCommittee.start(4, { down: [1, 2, 3], service: { streams: 'shared' } })
+  const status = () => committee.services[0].status()
+  for (const member of [2, 3]) {
+    const impostor = await startImpostor(committee, member)
+    ;(await impostor.open(0, LOG)).send(said({ head: { ...head, slots: 1000, length: 1000 * member } }))
   }
-  // It takes every stream, and answers like an honest sender once some of the flood is in the log.
-  const again = note(LOG, 0, { again: true }).body
-  const protocols = committee.nodes[0].getProtocols().filter((id) => id.startsWith('/ocior/'))
-  await impostor.node.handle(protocols, (inbound) => {
-    inbound.addEventListener('message', ({ data }) => {
-      const asks = inbound.protocol === LOG.id && Buffer.from(data.subarray()).includes(again)
-      if (asks && committee.services[0].status().traffic.halting.messagesSent > 0) send(flood.slice(-10))
-    })
-  })
-  const stream = await impostor.open(0, LOG)
-  send(flood)
-  stream.send(gossip({ entries: Uint8Array.of(1) }))
-  await eventually(() => expect(committee.faults).toHaveLength(1))
-
-  gate.resolve(true)
-  await eventually(() => expect(committee.services[1].status().log.length).toBe(flood.length))
-})
-
-test('a flood of known entries is cut short, and what it hid is asked for after a pause', async () => {
-  const advance = stopClock()
-  const predicate = (value) => text(value) !== 'bad'
-  const committee = await TestCommittee.start(2, { down: [1], service: { streams: 'shared', predicate } })
-  const [member] = committee.services
-  const impostor = await startImpostor(committee, 1)
-  await stopReading(impostor.node)
-  const stream = await impostor.open(0, LOG)
-  const sent = () => member.status().traffic.log.messagesSent
-  // The greeting, and the request that follows it on a new link.
-  await eventually(() => expect(sent()).toBe(2))
-
-  // The pool stays empty, so only the wish to ask again keeps the log's timer running.
-  const copies = gossip({ entries: encodeBatch(entries(Array(MAX_BATCH_ENTRIES).fill('bad'))) })
-  stream.send(concat(Array((2 * KNOWN_BURST) / MAX_BATCH_ENTRIES).fill(copies)))
-  stream.send(gossip({ entries: encodeBatch(entries(['hidden'])) }))
-  await eventually(() => expect(member.status().traffic.log.messagesReceived).toBe(9))
-  await new Promise(setImmediate)
-  expect([sent(), member.status().log.waiting]).toEqual([2, 0])
-
-  advance(2000)
-  await eventually(() => expect(sent()).toBe(3))
-  stream.send(gossip({ entries: encodeBatch(entries(['hidden'])) }))
-  await eventually(() => expect(member.status().log.waiting).toBe(1))
+  await eventually(() => expect(status().log.behind).toBe(2000))
+  expect(status().problems).toContainEqual(expect.objectContaining({ kind: 'behind', blocking: false }))
 })
 
 test('a member that gets a link gets the entries that were waiting', async () => {
   const committee = await TestCommittee.start(4, { down: [1, 2, 3], service: { streams: 'shared' } })
-  const count = OWN_QUOTA.entries + 10
-  const appended = range(count).map((number) => committee.services[0].append(bytes(`${number}`)))
+  const appended = range(100).map((number) => committee.services[0].append(bytes(`${number}`)))
   const second = await committee.start(1)
-  await eventually(() => expect(second.status().log.waiting).toBe(OWN_QUOTA.entries))
+  await eventually(() => expect(second.status().log.waiting).toBe(100))
 
   await committee.start(2)
-  await Promise.all(appended)
-  expect(await readAll(committee.services[0])).toHaveLength(count)
+  expect(await Promise.all(appended)).toEqual(range(100))
+  expect(await readAll(committee.services[0])).toHaveLength(100)
 })

@@ -43,7 +43,7 @@ describe.each(Object.entries(SIZES))('under %s', (protocol, n) => {
 test('a crash between deciding a slot and indexing it loses nothing', async () => {
   const { committee, stores, restart } = await withStores(1)
   await committee.services[0].append(bytes('a'))
-  stores[0].refuses = (changes) => changes.has('log/head')
+  stores[0].refuses = (changes) => changes.has('log/state')
   await expect(committee.services[0].append(bytes('b'))).rejects.toThrow(/the power is off/)
   expect(stores[0].map.has('decision/l1')).toBe(true)
 
@@ -53,10 +53,10 @@ test('a crash between deciding a slot and indexing it loses nothing', async () =
   expect(await member.append(bytes('b'))).toBe(1)
 })
 
-test('a member that restarts alone in a slot brings the others into it', async () => {
+test('a member that restarts alone with a batch offers it again', async () => {
   const { committee, stores, restart } = await withStores(4, { down: [1, 2, 3] })
   const lost = committee.services[0].append(bytes('opener')).catch(({ name }) => name)
-  await eventually(() => expect(stores[0].map.has('journal/00000000/l0')).toBe(true))
+  await eventually(() => expect(stores[0].map.has('log/shelf/0')).toBe(true))
   for (const member of range(4)) await restart(member)
 
   expect(await lost).toBe('NotRunningError')
@@ -95,15 +95,30 @@ describe('a log stored in format 1', () => {
     expect([await member.append(bytes('two')), await member.append(bytes('three'))]).toEqual([2, 3])
   })
 
-  test('is what its decisions give today', async () => {
-    const { member, store } = await open(stored.filter(([key]) => !key.startsWith('log/')))
-    await readTexts(member, 3)
-    store.map.delete('format')
-    expect(store.map).toEqual(new Map(stored))
+  test('becomes what its decisions alone give, and nothing of the old index stays', async () => {
+    const [upgraded, derived] = [
+      await open(stored),
+      await open(stored.filter(([key]) => !key.startsWith('log/'))),
+    ]
+    await readTexts(derived.member, 3)
+    const own = ({ store }) => new Map([...store.map].filter(([key]) => /^(log|decision)\//.test(key)))
+    expect(own(upgraded)).toEqual(own(derived))
   })
 
-  test('is reported as damaged if a record is gone', async () => {
-    const { member } = await open(stored.filter(([key]) => key !== 'log/slot/1'))
-    await expect(readAll(member)).rejects.toThrow(/damaged: the entry "log\/slot\/1" is missing/)
+  test('is upgraded after a crash in any write of the upgrade', async () => {
+    const { committee, stores, restart } = await withStores(1)
+    await committee.nodes[0].stop()
+    for (const key of ['log/state', 'log/head']) {
+      const store = new MapStore([...stores[0].map, ...stored])
+      store.refuses = (changes) => changes.has(key)
+      await expect(restart(0, store)).rejects.toThrow(/the power is off/)
+      store.refuses = () => false
+      expect(await readTexts(await restart(0, store), 3)).toEqual(['one', '', 'two'])
+    }
+  })
+
+  test('is reported as damaged if a decision is gone', async () => {
+    const opening = open(stored.filter(([key]) => key !== 'decision/l1'))
+    await expect(opening).rejects.toThrow(/damaged: the batch of the log's slot 1 is missing/)
   })
 })

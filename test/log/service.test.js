@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test } from 'vitest'
-import { LINE_QUOTA, OWN_QUOTA } from '../../src/log/limits.ts'
+import { BOUNDS, LINE_QUOTA } from '../../src/log/limits.ts'
 import { range } from '../../src/simulator/collections.ts'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
-import { readAll, readTexts, SIZES, settled } from './helpers.js'
+import { MapStore, readAll, readTexts, SIZES, settled } from './helpers.js'
 
 const shared = { streams: 'shared' }
 const named = (name) => expect.objectContaining({ name })
@@ -102,7 +102,7 @@ describe('append', () => {
       await expect(services[0].append(entry)).rejects.toEqual(named('InvalidValueError'))
     }
     await expect(services[0].append(new Uint8Array(17))).rejects.toThrow(/17 bytes.* allows 16/)
-    expect(services[0].status().log).toEqual({ length: 0, waiting: 0 })
+    expect(services[0].status().log).toEqual({ length: 0, waiting: 0, behind: 0 })
   })
 
   test('takes entries that each fill a batch, and says so if none can fit', async () => {
@@ -124,14 +124,15 @@ describe('append', () => {
     expect(await readAll(member)).toEqual([[0, 'abc']])
   })
 
-  test('waits while the pool is full, refuses when too many wait, and frees the place of an aborted call', async () => {
-    const [member] = (await TestCommittee.start(4, { down: [1, 2, 3] })).services
-    const large = (number) => new Uint8Array(OWN_QUOTA.bytes).fill(number, 0, 1)
+  test('waits while its last batch is not certified, refuses when too many wait, and frees the place of an aborted call', async () => {
+    const store = new MapStore()
+    const [member] = (await TestCommittee.start(4, { down: [1, 2, 3], service: { store } })).services
+    const large = (number) => new Uint8Array(BOUNDS.batchBytes).fill(number, 0, 1)
     const append = (number, signal) => member.append(large(number), { signal }).catch(({ name }) => name)
     append(0)
-    await eventually(() => expect(member.status().instances).toHaveLength(1))
+    await eventually(() => expect(store.map.has('log/shelf/0')).toBe(true))
 
-    const places = LINE_QUOTA.bytes / OWN_QUOTA.bytes
+    const places = LINE_QUOTA.bytes / BOUNDS.batchBytes
     const controller = new AbortController()
     const aborted = append(1, controller.signal)
     for (let number = 2; number <= places; number++) append(number)

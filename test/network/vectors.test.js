@@ -4,7 +4,7 @@ import { encodingLength, decode as readVarint } from 'uint8-varint'
 import { expect, test } from 'vitest'
 import { frameHead, note, readFrame } from '../../protocols/core/frame.ts'
 import { RESEND } from '../../src/engine/recovery.ts'
-import { LOG } from '../../src/log/gossip.ts'
+import { LOG_PROTOCOLS } from '../../src/log/wire.ts'
 import { AddressBook } from '../../src/network/address-book.ts'
 import { LINK } from '../../src/network/discovery.ts'
 import vectors from '../fixtures/vectors/streams.json' with { type: 'json' }
@@ -12,7 +12,7 @@ import { eventually, startHost, TestCommittee } from '../support/committee.js'
 import { fromHex, hex } from '../support/hex.js'
 import { prefixed } from '../support/impostor.js'
 
-const PROTOCOLS = new Map([RESEND, LINK, LOG].map((protocol) => [protocol.id, protocol]))
+const PROTOCOLS = new Map([RESEND, LINK, ...LOG_PROTOCOLS].map((protocol) => [protocol.id, protocol]))
 
 test.each(vectors.messages)('message %# in $protocol is written and read as its vector', (vector) => {
   const protocol = PROTOCOLS.get(vector.protocol)

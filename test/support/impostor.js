@@ -5,7 +5,7 @@ import { fromString } from 'uint8arrays/from-string'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { frameHead, WHOLE } from '../../protocols/core/frame.ts'
 import { RESEND } from '../../src/engine/recovery.ts'
-import { LOG } from '../../src/log/gossip.ts'
+import { LOG_PROTOCOLS } from '../../src/log/wire.ts'
 import { LINK } from '../../src/network/discovery.ts'
 import { startHost } from './committee.js'
 
@@ -20,7 +20,7 @@ export function frame(protocol, id, message, { p = 1, theta = WHOLE, number = 1,
 
 /** Accepts every stream and reads none. One that it refused would end the sender's outbox, queue and all. */
 export function stopReading(node, protocol = 'hash') {
-  const ids = [LINK, RESEND, LOG, ...CATALOGUE[protocol].subProtocols].map(({ id }) => id)
+  const ids = [LINK, RESEND, ...LOG_PROTOCOLS, ...CATALOGUE[protocol].subProtocols].map(({ id }) => id)
   return node.handle(ids, (stream) => stream.pause(), {
     maxInboundStreams: Infinity,
     maxOutboundStreams: Infinity,

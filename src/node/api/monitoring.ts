@@ -20,6 +20,7 @@ const CAUSES: Record<Problem['kind'], string> = {
   split: 'Members differ on what was decided.',
   behind: "This member's log is behind.",
   limit: 'A limit has been reached.',
+  log: 'Members differ on whether the log is switched on.',
 }
 
 export const monitoringRoutes: Routes = (server, { service, committee, metrics, failure, hasToken }) => {

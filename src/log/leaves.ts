@@ -1,0 +1,164 @@
+/**
+ * The leaf hash of every entry, by index, and the way back from a hash to its index.
+ *
+ * The hashes are stored in pages, apart from the entries. Memory holds a chained hash table of 32-bit
+ * prints of them, at nine or ten bytes an entry, so only a repeat, or one in 2^32 / length of the new
+ * entries, costs the read of a page. The prints are salted, so that nobody can make them collide.
+ */
+import { HASH_SIZE } from '../../protocols/core/bytes.ts'
+import { damaged } from '../store/ledger.ts'
+import { NO_BYTES } from './fields.ts'
+import type { Disk } from './ports.ts'
+
+const PAGE_LEAVES = 256
+const pageKey = (page: number): string => `log/leaves/${page}`
+const PAGES_CACHED = 64
+
+/** The table grows by chunks of this many entries, so that it is never copied whole. */
+const CHUNK = 2 ** 14
+const MEAN_CHAIN = 4
+
+export class Leaves {
+  length = 0
+
+  /** Two words for each entry: its print, and 1 + the index before it in its chain, or 0. */
+  private readonly chunks: Uint32Array[] = [new Uint32Array(16)]
+  /** By the low bits of a print: 1 + the last index of the chain, or 0. */
+  private chains = new Uint32Array(4)
+  /** The last page, and those that the disk does not show yet. */
+  private readonly fresh = new Map<number, Uint8Array>()
+  private readonly cached = new Map<number, Uint8Array>()
+  private saved = 0
+
+  constructor(
+    private readonly disk: Disk,
+    private readonly salt: number,
+  ) {}
+
+  load(length: number): void {
+    while (this.length < length) {
+      const number = this.length / PAGE_LEAVES
+      const size = Math.min(PAGE_LEAVES, length - this.length) * HASH_SIZE
+      const page = this.read(number)
+      if (page.length !== size) throw damaged(`the entry "${pageKey(number)}" has the wrong length`)
+      for (let at = 0; at < size; at += HASH_SIZE) this.link(this.printOf(page, at))
+      if (size < PAGE_LEAVES * HASH_SIZE) this.fresh.set(number, new Uint8Array(page))
+    }
+    this.saved = length
+  }
+
+  /** The index of the leaf that starts at `at` in `leaves`. */
+  find(leaves: Uint8Array, at = 0): number | undefined {
+    const print = this.printOf(leaves, at)
+    for (let next = this.chains[print & (this.chains.length - 1)]; next !== 0; ) {
+      const index = next - 1
+      const chunk = this.chunks[Math.floor(index / CHUNK)]
+      const cell = 2 * (index % CHUNK)
+      if (chunk[cell] === print && this.isAt(index, leaves, at)) return index
+      next = chunk[cell + 1]
+    }
+  }
+
+  /** Whether every one of `leaves` has an index. */
+  hasAll(leaves: Uint8Array): boolean {
+    for (let at = 0; at < leaves.length; at += HASH_SIZE)
+      if (this.find(leaves, at) === undefined) return false
+    return true
+  }
+
+  /** Gives the next index to a leaf that has none. */
+  add(leaves: Uint8Array, at: number): void {
+    const number = Math.floor(this.length / PAGE_LEAVES)
+    const start = (this.length % PAGE_LEAVES) * HASH_SIZE
+    let page = this.fresh.get(number) ?? NO_BYTES
+    if (page.length === start) {
+      const larger = new Uint8Array(Math.min(PAGE_LEAVES * HASH_SIZE, 4 * start + 16 * HASH_SIZE))
+      larger.set(page)
+      page = larger
+      this.fresh.set(number, page)
+    }
+    for (let byte = 0; byte < HASH_SIZE; byte++) page[start + byte] = leaves[at + byte]
+    this.link(this.printOf(leaves, at))
+  }
+
+  /** Puts the pages that have changed, and gives the leaves added since the last call, in parts. */
+  save(): Uint8Array[] {
+    const added: Uint8Array[] = []
+    const full: number[] = []
+    while (this.saved < this.length) {
+      const number = Math.floor(this.saved / PAGE_LEAVES)
+      const count = Math.min(PAGE_LEAVES, this.length - number * PAGE_LEAVES)
+      const page = this.page(number).subarray(0, count * HASH_SIZE)
+      this.disk.put(pageKey(number), page)
+      added.push(page.subarray((this.saved % PAGE_LEAVES) * HASH_SIZE))
+      if (count === PAGE_LEAVES) full.push(number)
+      this.saved = number * PAGE_LEAVES + count
+    }
+    if (full.length > 0) {
+      this.disk.afterWrite(() => {
+        for (const number of full) this.fresh.delete(number)
+      })
+    }
+    return added
+  }
+
+  private link(print: number): void {
+    const index = this.length++
+    const [number, cell] = [Math.floor(index / CHUNK), 2 * (index % CHUNK)]
+    if (number === this.chunks.length) this.chunks.push(new Uint32Array(2 * CHUNK))
+    else if (cell === this.chunks[number].length) {
+      const larger = new Uint32Array(2 * cell)
+      larger.set(this.chunks[number])
+      this.chunks[number] = larger
+    }
+    this.chunks[number][cell] = print
+    if (index === MEAN_CHAIN * this.chains.length) {
+      this.chains = new Uint32Array(2 * this.chains.length)
+      for (let earlier = 0; earlier < index; earlier++) this.chain(earlier)
+    }
+    this.chain(index)
+  }
+
+  private chain(index: number): void {
+    const chunk = this.chunks[Math.floor(index / CHUNK)]
+    const cell = 2 * (index % CHUNK)
+    const bucket = chunk[cell] & (this.chains.length - 1)
+    chunk[cell + 1] = this.chains[bucket]
+    this.chains[bucket] = index + 1
+  }
+
+  /** Mixes the first 16 bytes. To fix that many, or to learn the salt, is out of anyone's reach. */
+  private printOf(leaves: Uint8Array, at: number): number {
+    const high = (this.salt / 2 ** 16) | 0
+    let print = this.salt | 0
+    for (const end = at + 16; at < end; at += 4) {
+      const word = leaves[at] | (leaves[at + 1] << 8) | (leaves[at + 2] << 16) | (leaves[at + 3] << 24)
+      print = Math.imul(print ^ word, 0x85ebca6b)
+      print = Math.imul((print ^ (print >>> 15)) + high, 0xc2b2ae35)
+      print ^= print >>> 16
+    }
+    return print >>> 0
+  }
+
+  private isAt(index: number, leaves: Uint8Array, at: number): boolean {
+    const page = this.page(Math.floor(index / PAGE_LEAVES))
+    const start = (index % PAGE_LEAVES) * HASH_SIZE
+    for (let byte = 0; byte < HASH_SIZE; byte++) if (page[start + byte] !== leaves[at + byte]) return false
+    return true
+  }
+
+  private page(number: number): Uint8Array {
+    const known = this.fresh.get(number) ?? this.cached.get(number)
+    if (known !== undefined) return known
+    const page = this.read(number)
+    if (this.cached.size === PAGES_CACHED) this.cached.clear()
+    this.cached.set(number, page)
+    return page
+  }
+
+  private read(number: number): Uint8Array {
+    const page = this.disk.get(pageKey(number))
+    if (page === undefined) throw damaged(`the entry "${pageKey(number)}" is missing`)
+    return page
+  }
+}
