@@ -1,268 +1,211 @@
 /**
- * Opens, drives and halts this member's instances.
+ * This member's instances, as their tenants and the rest of the service see them.
  *
- * A frame goes from its stream to `receive`, waits with its instance for the end of the event loop's
- * turn, and is taken in by one `step` with all the others of that turn. The step's record goes to the
- * journal, and once that is on disk its messages go to the network.
+ * A frame comes in through reception.ts, and waits in lobby.ts until its instance opens, for which
+ * room.ts must have room. residents.ts holds the instances that are in memory, and stepper.ts drives them
+ * and writes journal.ts. One that nobody here waits for rests on shelf.ts until it halts or is needed.
+ * recovery.ts and answers.ts make up for lost frames.
  */
 import type { Frame } from '../../protocols/core/frame.ts'
-import { committeeGroup } from '../../protocols/core/group.ts'
-import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import { FETCH, isFetchRequest } from '../../protocols/halting/fetch.ts'
-import { Instance, type InstanceEvent, type Step } from '../../protocols/instance.ts'
+import type { Instance } from '../../protocols/instance.ts'
 import { AbandonedError, LimitError } from '../errors.ts'
-import type { Budgets } from '../limits.ts'
-import type { Memory } from '../memory/memory.ts'
-import type { Network } from '../network/network.ts'
-import { afterReads } from '../platform/after-reads.ts'
-import type { Ledger } from '../store/ledger.ts'
-import { Journal } from './journal.ts'
-import { Lobby } from './lobby.ts'
-import { Lookups } from './lookups.ts'
-import { Prompter } from './prompter.ts'
-import { RESEND, Recovery } from './recovery.ts'
-import type { ResendRequest } from './resend.pb.ts'
-import { Splits } from './splits.ts'
+import type { Problem } from '../problem.ts'
+import type { Journal } from './journal.ts'
+import { type EngineInit, makeParts, type Parts } from './parts.ts'
+import { type Resident, waitingFor } from './resident.ts'
+import type { Splits } from './splits.ts'
 import type { Tenant } from './tenant.ts'
 import { Waiters } from './waiters.ts'
 
-interface EngineInit {
-  readonly member: Member
-  readonly network: Network
-  readonly ledger: Ledger
-  readonly memory: Memory
-  readonly budgets: Budgets
-  readonly maxOpenInstances: number
-  fault(fault: Fault, id: string | undefined): void
-  /** Something has gone wrong after which this member must not speak. */
-  failed(error: Error): void
+/** What a call gets that waits for an instance when that is abandoned. */
+export function abandoned(id: string): AbandonedError {
+  return new AbandonedError(
+    `${JSON.stringify(id.slice(1))} was abandoned at this member. Propose again to take it up.`,
+  )
 }
-
-export interface Running {
-  readonly id: string
-  readonly instance: Instance
-  /** By `performance.now()`. */
-  readonly openedAt: number
-  /** What has come since the last step. */
-  events: InstanceEvent[]
-}
-
-const isForListener = (event: InstanceEvent): boolean =>
-  event.type === 'nudge' ||
-  (event.type === 'frame' && ['fetch', 'halting'].includes(event.frame.protocol.name))
 
 export class Engine {
-  readonly running = new Map<string, Running>()
   readonly journal: Journal
-  readonly recovery: Recovery
   readonly splits: Splits
 
-  private readonly tenants = new Map<string, Tenant>()
-  private readonly prompter: Prompter
-  private readonly lobby: Lobby
-  private readonly lookups: Lookups
-  private readonly waiters: Waiters<Uint8Array>
-  private readonly due = new Set<Running>()
+  private readonly parts: Parts
+  private readonly tenants = new Map<string, { tenant: Tenant; member: Member }>()
+  private readonly waiters = new Waiters<Uint8Array>((id) => this.parts.recovery.forget(id))
+  /** Between `load` and `start`. */
+  private replayed = new Map<string, Instance>()
   /** Whether the others may have decided what this member is about to be given, so that it should ask at once. */
   private lagging = true
   private stopped = false
 
-  constructor(private readonly init: EngineInit) {
-    const { member, network, ledger, budgets } = init
-    this.journal = new Journal(ledger)
-    const nudge = (id: string): void => this.give(this.running.get(id), { type: 'nudge' })
-    this.recovery = new Recovery({ member, network, ledger, journal: this.journal, nudge })
-    this.lobby = new Lobby(member.n, budgets.lobby, member.maxValueSize, (from) =>
-      this.recovery.dropped(from),
-    )
-    const { peerIds } = network
-    this.splits = new Splits({ member, peerIds, ledger, journal: this.journal, failed: init.failed })
-    this.prompter = new Prompter({
-      validate: (id, value) => this.tenant(id)?.validate(id.slice(1), value) ?? false,
-      give: (id, event) => this.give(this.running.get(id), event),
+  constructor(init: EngineInit) {
+    this.parts = makeParts(init, {
+      tenantOf: (id) => this.tenants.get(id[0])?.tenant,
+      memberIn: (id) => this.tenants.get(id[0])?.member ?? init.member,
+      isAwaited: (id) => this.waiters.has(id),
+      decided: (id, value, fetched) => this.guard(() => this.report(id, value, fetched)),
+      guard: (task) => this.guard(task),
     })
-    this.lookups = new Lookups(member.n, this.journal)
-    this.waiters = new Waiters((id) => {
-      if (!this.running.has(id)) this.recovery.forget(id)
-    })
+    this.journal = this.parts.journal
+    this.splits = this.parts.splits
+  }
+
+  get refusals(): number {
+    return this.parts.answers.refusals
   }
 
   addTenant(tenant: Tenant): void {
-    this.tenants.set(tenant.letter, tenant)
+    const { member } = this.parts
+    const { maxValueSize = member.maxValueSize } = tenant
+    this.tenants.set(tenant.letter, { tenant, member: { ...member, maxValueSize } })
+  }
+
+  /** Reads the journal, and throws if it cannot be taken up. Changes nothing in the store. */
+  async load(): Promise<void> {
+    const { ages, shelf, memberIn } = this.parts
+    this.splits.load()
+    await shelf.load()
+    await ages.load()
+    this.replayed = await this.journal.restore(memberIn, (id) => shelf.has(id))
   }
 
   /** Takes up the instances of the journal. What they had said goes out when the peers ask for it. */
-  async restore(): Promise<void> {
-    this.splits.load()
-    for (const [id, instance] of await this.journal.restore(this.init.member)) this.run(id, instance)
-  }
-
-  wordsOf(member: number): string[] {
-    const running = [...this.running.values()]
-    return running.filter(({ instance }) => instance.receivedFrom(member).length > 0).map(({ id }) => id)
-  }
-
-  standingChanged(): void {
-    for (const running of this.running.values()) this.give(running)
+  start(): void {
+    const { ages, recovery, residents, shelf } = this.parts
+    if (this.stopped) return
+    for (const [id, instance] of this.replayed) residents.restore(id, instance)
+    this.replayed.clear()
+    ages.keepOnly(residents)
+    shelf.settle(residents)
+    recovery.start()
   }
 
   stop(reason: Error): void {
+    const { ages, prompter, recovery, residents } = this.parts
     this.stopped = true
-    this.running.clear()
-    this.due.clear()
-    this.recovery.stop()
-    this.prompter.stop()
+    for (const part of [ages, prompter, recovery, residents]) part.stop()
     this.waiters.rejectAll(reason)
   }
 
   /** `value` has passed its tenant's predicate, and will not change. Only an instance's first proposal counts. */
   propose(id: string, value: Uint8Array): void {
-    let running = this.running.get(id)
-    if (running === undefined) {
-      if (this.journal.isDecided(id)) return
-      if (!this.hasRoom(id, this.init.maxOpenInstances)) {
-        const advice = 'Propose again when some have decided; status shows what they wait for.'
-        throw new LimitError(`${this.running.size} instances are open, which is the limit. ${advice}`)
-      }
-      running = this.run(id, new Instance(this.init.member, id))
-      if (this.lagging) this.recovery.askAll(id)
+    const { lobby, recovery, residents, shelf, stepper } = this.parts
+    let resident = residents.get(id)
+    if (resident === undefined ? shelf.has(id) && !shelf.isParked(id) : resident.phase === 'abandoned') {
+      this.takeRoom(id)
+      resident ??= residents.wake(id)
+      residents.reopen(resident)
+    } else if (resident === undefined) {
+      // What waits in the lobby was looked up when it came.
+      if (lobby.sendersOf(id) === 0 && this.journal.isDecided(id)) return
+      this.takeRoom(id)
+      resident = residents.open(id)
+      if (this.lagging) recovery.askAll(id)
     }
-    this.give(running, { type: 'proposal', value })
+    stepper.propose(resident, value)
   }
 
   /** Waits for the decision, and meanwhile asks the others whether they have it. The result is not to be changed. */
   async decision(id: string, signal?: AbortSignal): Promise<Uint8Array> {
+    const { recovery, residents } = this.parts
     signal?.throwIfAborted()
-    const decided = this.journal.decision(id)
+    const decided = residents.get(id)?.phase === 'open' ? undefined : this.journal.decision(id)
     if (decided !== undefined) return decided
-    if (!this.running.has(id) && !this.waiters.has(id)) {
-      this.recovery.track(id)
-      this.recovery.askAll(id)
+    if (!residents.has(id) && !this.waiters.has(id)) {
+      recovery.track(id)
+      recovery.askAll(id)
     }
     return this.waiters.wait(id, signal)
   }
 
+  /** Resolves once the instance would stay abandoned across a restart. A decided one is left as it is. */
   async abandon(id: string): Promise<void> {
-    this.waiters.reject(
-      id,
-      new AbandonedError(`${JSON.stringify(id.slice(1))} was abandoned at this member.`),
-    )
+    const { ledger, recovery, residents, shelf, tenantOf } = this.parts
+    const resident = residents.get(id)
+    if (resident?.phase === 'decided' || resident?.phase === 'halted') return
+    this.waiters.reject(id, abandoned(id))
+    recovery.forget(id)
+    if (resident?.phase === 'open') {
+      residents.setPhase(resident, 'abandoned')
+      tenantOf(id)?.abandoned?.(id.slice(1))
+      // What it has yet to send goes first, and the next sweep then shelves it.
+      if (resident.unsent > 0) shelf.lend(id)
+      else residents.shelve(resident)
+    }
+    await ledger.written()
+  }
+
+  owns(id: string): boolean {
+    return this.parts.tenantOf(id)?.owns(id.slice(1)) ?? false
+  }
+
+  isDecided(id: string): boolean {
+    return this.journal.isDecided(id)
+  }
+
+  /** Of all tenants. */
+  decidedIds(): AsyncIterable<string> {
+    return this.journal.decided('')
+  }
+
+  /** The instances that have not halted here and hold numbered messages of `member`, wherever those wait. */
+  wordsOf(member: number): string[] {
+    const { lobby, residents, shelf } = this.parts
+    const holds = ({ instance, summary, events }: Resident): boolean =>
+      instance.receivedFrom(member).length > 0 ||
+      (summary?.taken[member] ?? 0) > 0 ||
+      events.some((event) => event.type === 'frame' && event.from === member && event.frame.protocol.numbered)
+    const resident = [...residents.all.values()].filter(holds).map(({ id }) => id)
+    return [...new Set([...resident, ...shelf.wordsOf(member), ...lobby.wordsOf(member)])]
+  }
+
+  standingChanged(): void {
+    this.guard(() => this.parts.residents.followStandings())
   }
 
   linkOpened(member: number): void {
     this.lagging = true
-    this.recovery.linkOpened(member)
+    this.guard(() => this.parts.recovery.linkOpened(member))
   }
 
   receive(from: number, frame: Frame): void {
-    const { id, protocol } = frame
-    const running = this.running.get(id)
-    if (running === undefined && !this.tenant(id)?.owns(id.slice(1))) {
-      this.init.fault({ member: from, kind: 'malformed', protocol: protocol.name }, undefined)
-    } else if (protocol === RESEND) {
-      this.recovery.answerResend(from, frame)
-      if (running === undefined && (frame.message as ResendRequest).open) this.wait(from, id)
-    } else if (isFetchRequest(frame)) this.recovery.answerFetch(from, frame)
-    else if (running === undefined) this.wait(from, id, frame)
-    else this.give(running, { type: 'frame', from, frame })
+    if (!this.stopped) this.parts.reception.receive(from, frame)
   }
 
-  /** Joins an instance once an honest member must have it open. If there is no room, they will ask again. */
-  private wait(from: number, id: string, frame?: Frame): void {
-    const { member, maxOpenInstances } = this.init
-    if (this.stopped) return
-    const found = this.lobby.sendersOf(id) > 0 ? 'new' : this.lookups.find(from, id)
-    if (found === 'refused') this.recovery.dropped(from)
-    if (found === 'halted' && frame !== undefined) this.splits.late(from, frame)
-    if (found !== 'new') return
-    this.lobby.add(from, id, frame)
-    const { t } = committeeGroup(member.protocol, member.n)
-    if (this.lobby.sendersOf(id) > t && this.hasRoom(id, 2 * maxOpenInstances)) {
-      this.run(id, new Instance(member, id))
-    }
+  /** The instances in memory that have not been abandoned. */
+  status(): { id: string; waitingFor: string; seconds: number }[] {
+    const { ages, residents } = this.parts
+    return [...residents.all.values()]
+      .filter(({ phase }) => phase !== 'abandoned')
+      .map((resident) => ({
+        id: resident.id,
+        waitingFor: waitingFor(resident),
+        seconds: ages.seconds(resident.id),
+      }))
   }
 
-  private hasRoom(id: string, limit: number): boolean {
-    return this.tenant(id)?.admits?.(id.slice(1)) ?? this.running.size < limit
+  problems(): Problem[] {
+    return [...this.splits.problems(), ...this.parts.room.problems()]
   }
 
-  private run(id: string, instance: Instance): Running {
-    const running = { id, instance, openedAt: performance.now(), events: this.lobby.take(id) }
-    this.running.set(id, running)
-    this.recovery.track(id, instance)
-    this.prompter.watch(id, instance)
-    this.give(running)
-    if (instance.decision === undefined) {
-      queueMicrotask(() => this.stopped || this.tenant(id)?.opened(id.slice(1)))
-    }
-    return running
+  private takeRoom(id: string): void {
+    const admitted = this.parts.tenantOf(id)?.admits?.(id.slice(1))
+    if (admitted === undefined) this.parts.room.takeToPropose(id)
+    else if (!admitted) throw new LimitError(`There is no room for the instance ${JSON.stringify(id)}.`)
   }
 
-  private give(running: Running | undefined, event?: InstanceEvent): void {
-    if (running === undefined || this.running.get(running.id) !== running) return
-    if (event !== undefined) running.events.push(event)
-    if (this.due.size === 0) afterReads(() => this.stepAll())
-    this.due.add(running)
-  }
-
-  private stepAll(): void {
-    const due = [...this.due]
-    this.due.clear()
-    try {
-      for (const running of due) if (this.running.get(running.id) === running) this.step(running)
-    } catch (error) {
-      this.init.failed(error as Error)
-    }
-  }
-
-  private step(running: Running): void {
-    const { id, instance, events } = running
-    const { network, ledger } = this.init
-    const standing = this.init.memory.standing(id)
-    if (standing === 'wait') return
-    running.events = []
-    const step = instance.step(standing === 'speak' ? events : events.filter(isForListener))
-    const { halted } = instance
-
-    this.journal.append(id, step)
-    if (step.decision !== undefined) this.journal.decide(id, step.decision)
-    if (step.record.length > 0) this.recovery.progressed(id)
-    for (const from of step.early) this.recovery.dropped(from)
-    // An instance that is being fetched has no use for the streams of the agreement.
-    if (!instance.behind) for (const route of step.routes) network.prepare(id, route)
-    this.prompter.stepped(id, step)
-    this.splits.stepped(id, instance)
-    for (const fault of step.faults) this.init.fault(fault, id)
-
-    // A record that leads to nothing yet can wait for the next write.
-    const proposed = step.record.some(({ type }) => type === 'proposal')
-    if (step.sends.length === 0 && step.decision === undefined && !halted && !proposed) return
-    ledger.afterWrite(() => {
-      if (this.running.get(id) !== running) return
-      for (const outgoing of step.sends)
-        if (standing === 'speak' || !outgoing.protocol.numbered) network.send(id, outgoing)
-      if (halted) this.halt(id)
-      if (step.decision !== undefined) this.report(id, step.decision, step)
-    })
-  }
-
-  private report(id: string, decision: Uint8Array, { record }: Step): void {
-    this.lagging = record.some((event) => event.type === 'frame' && event.frame.protocol === FETCH)
+  private report(id: string, decision: Uint8Array, fetched: boolean): void {
+    this.lagging = fetched
     this.waiters.resolve(id, decision)
-    this.tenant(id)?.decided(id.slice(1), decision)
+    this.parts.recovery.forget(id)
+    this.parts.tenantOf(id)?.decided(id.slice(1), decision)
   }
 
-  private halt(id: string): void {
-    this.running.delete(id)
-    this.journal.halt(id)
-    this.lookups.halted(id)
-    this.prompter.forget(id)
-    this.recovery.forget(id)
-    this.init.network.release(id)
-  }
-
-  private tenant(id: string): Tenant | undefined {
-    return this.tenants.get(id[0])
+  private guard(task: () => void): void {
+    try {
+      if (!this.stopped) task()
+    } catch (error) {
+      this.parts.failed(error as Error)
+    }
   }
 }

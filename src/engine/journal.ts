@@ -1,12 +1,13 @@
 /**
- * What the ledger holds of instances: the numbered step records of each open one, and every decision.
- * A journal outlives the decision until its instance halts, since slower members may still need this
- * one's messages after a restart.
+ * What the ledger holds of instances: the numbered step records of each one that has not halted, and
+ * every decision. A journal outlives the decision until its instance halts, since slower members may
+ * still need this one's messages after a restart.
  */
 import { sha256 } from '#sha256'
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Instance, Step } from '../../protocols/instance.ts'
 import { StoreError } from '../errors.ts'
+import { HALTS_REMEMBERED } from '../limits.ts'
 import { damaged, type Ledger } from '../store/ledger.ts'
 import { encodeRecord, replay } from './record.ts'
 
@@ -17,78 +18,174 @@ const recordKey = (id: string, number: number): string =>
   `${RECORDS}${number.toString(16).padStart(NUMBER_WIDTH, '0')}/${id}`
 const decisionKey = (id: string): string => `decision/${id}`
 /** Holds the decision's digest, so that asking for that does not read megabytes. Empty in format 1. */
-const decidedKey = (id: string): string => `decided/${id}`
+const DECIDED = 'decided/'
+/** Only without a store: marks an undecided instance whose records were given up. */
+const SILENT = 'silent/'
+
+/** Of the latest decisions, which their tenants and slower peers are about to ask for. */
+const KEPT_BYTES = 8 * 2 ** 20
+const KEPT_VALUES = 16
 
 export class Journal {
-  /** By open instance. */
-  private readonly lengths = new Map<string, number>()
+  /** By instance that has records: their number and their bytes. */
+  private readonly extents = new Map<string, { length: number; size: number }>()
+  /** Without a store: the steps of the instances in memory, which become records only if those leave it. */
+  private readonly unwritten = new Map<string, Step[]>()
+  private readonly silent = new Set<string>()
+  /** Of the latest decisions on disk, the oldest first. */
+  private readonly digests = new Map<string, Uint8Array>()
+  private readonly values = new Map<string, Uint8Array>()
+  private valueBytes = 0
 
   constructor(private readonly ledger: Ledger) {}
 
-  /** The instances that were open when the member last ran, as they were. */
-  async restore(member: Member): Promise<Map<string, Instance>> {
+  /** The instances that have records, as they were when the member last ran, but for those to `skip`. */
+  async restore(
+    memberIn: (id: string) => Member,
+    skip: (id: string) => boolean,
+  ): Promise<Map<string, Instance>> {
+    for await (const [key] of this.ledger.entries(SILENT)) this.silent.add(key.slice(SILENT.length))
     const journals = new Map<string, Uint8Array[]>()
     for await (const [key, record] of this.ledger.entries(RECORDS)) {
       const id = key.slice(recordKey('', 0).length)
-      const records = journals.get(id) ?? []
-      if (key !== recordKey(id, records.length)) {
-        throw damaged(`the entry ${JSON.stringify(recordKey(id, records.length))} is missing`)
-      }
-      records.push(record)
-      journals.set(id, records)
+      const expected = this.extend(id, record.length)
+      if (key !== expected) throw damaged(`the entry ${JSON.stringify(expected)} is missing`)
+      if (skip(id)) continue
+      if (!journals.has(id)) journals.set(id, [])
+      journals.get(id)?.push(record)
     }
-    const instances = new Map<string, Instance>()
-    for (const [id, records] of journals) {
-      this.lengths.set(id, records.length)
-      try {
-        instances.set(id, replay(member, id, records))
-      } catch (error) {
-        // The checksums held, so the records are as they were written.
-        throw new StoreError(
-          `This release cannot replay the journal of ${JSON.stringify(id)}: ${(error as Error).message}. Keep the store, and go back to the release that wrote it until that instance has halted.`,
-        )
-      }
-    }
-    return instances
+    return new Map([...journals].map(([id, records]) => [id, replayOrRefuse(memberIn(id), id, records)]))
+  }
+
+  /** An instance that is not in memory, as it was when it left. A new one, if it has no records. */
+  reload(member: Member, id: string): Instance {
+    const records = Array.from({ length: this.extents.get(id)?.length ?? 0 }, (_, number) => {
+      const record = this.ledger.latest(recordKey(id, number))
+      if (record === undefined) throw damaged(`the entry ${JSON.stringify(recordKey(id, number))} is missing`)
+      return record
+    })
+    return replayOrRefuse(member, id, records)
+  }
+
+  /** The bytes of an instance's records. */
+  size(id: string): number {
+    return this.extents.get(id)?.size ?? 0
   }
 
   append(id: string, step: Step): void {
-    if (!this.ledger.durable || step.record.length === 0) return
-    const number = this.lengths.get(id) ?? 0
-    this.lengths.set(id, number + 1)
-    this.ledger.put(recordKey(id, number), encodeRecord(step))
+    if (step.record.length === 0) return
+    if (this.ledger.durable) this.write(id, step)
+    else if (this.unwritten.get(id)?.push(step) === undefined) this.unwritten.set(id, [step])
   }
 
-  decide(id: string, value: Uint8Array, digest = sha256(value)): void {
+  /** The instance leaves memory, and may come back. */
+  keep(id: string): void {
+    for (const step of this.unwritten.get(id) ?? []) this.write(id, step)
+    this.unwritten.delete(id)
+  }
+
+  decide(id: string, value: Uint8Array, digest: Uint8Array): void {
     this.ledger.put(decisionKey(id), value)
-    this.ledger.put(decidedKey(id), digest)
+    this.ledger.put(DECIDED + id, digest)
+    this.ledger.afterWrite(() => this.remember(id, value, digest))
   }
 
   /** Leaves only the decision. */
   halt(id: string): void {
-    const length = this.lengths.get(id) ?? 0
-    for (let number = 0; number < length; number++) this.ledger.delete(recordKey(id, number))
-    this.lengths.delete(id)
+    this.erase(id)
+    if (this.silent.delete(id)) this.ledger.delete(SILENT + id)
   }
 
+  /** Leaves only a mark that this member must not speak in the instance. */
+  silence(id: string): void {
+    if (this.silent.has(id)) return
+    this.erase(id)
+    this.silent.add(id)
+    this.ledger.put(SILENT + id, new Uint8Array(0))
+  }
+
+  isSilent(id: string): boolean {
+    return this.silent.has(id)
+  }
+
+  /** Whether the decision is on disk. */
   isDecided(id: string): boolean {
-    return this.ledger.get(decidedKey(id)) !== undefined
+    return this.digests.has(id) || this.ledger.get(DECIDED + id) !== undefined
+  }
+
+  /** Whether the instance is among the last that were decided, which takes no read. */
+  isLatelyDecided(id: string): boolean {
+    return this.digests.has(id)
   }
 
   /** The SHA-256 of the decision, if that is on disk. */
   digest(id: string): Uint8Array | undefined {
-    const digest = this.ledger.get(decidedKey(id))
-    return digest?.length === 0 ? sha256(this.decision(id) as Uint8Array) : digest
-  }
-
-  /** The names of one tenant's decided instances. */
-  async *decided(letter: string): AsyncGenerator<string> {
-    const prefix = decidedKey(letter)
-    for await (const [key] of this.ledger.entries(prefix)) yield key.slice(prefix.length)
+    const known = this.digests.get(id) ?? this.ledger.get(DECIDED + id)
+    if (known?.length !== 0) return known
+    // Hashed once, and not for each request of a peer.
+    const digest = sha256(this.decision(id) as Uint8Array)
+    this.ledger.put(DECIDED + id, digest)
+    this.rememberDigest(id, digest)
+    return digest
   }
 
   /** The decision, if it is on disk. */
   decision(id: string): Uint8Array | undefined {
-    return this.ledger.get(decisionKey(id))
+    return this.values.get(id) ?? this.ledger.get(decisionKey(id))
+  }
+
+  /** The decided instances whose IDs begin with `prefix`. */
+  async *decided(prefix: string): AsyncGenerator<string> {
+    for await (const [key] of this.ledger.entries(DECIDED + prefix)) yield key.slice(DECIDED.length)
+  }
+
+  private write(id: string, step: Step): void {
+    const parts = encodeRecord(step)
+    const size = parts.reduce((sum, part) => sum + part.length, 0)
+    this.ledger.put(this.extend(id, size), parts)
+  }
+
+  /** Gives the key of the instance's next record. */
+  private extend(id: string, size: number): string {
+    const extent = this.extents.get(id) ?? { length: 0, size: 0 }
+    this.extents.set(id, extent)
+    extent.size += size
+    return recordKey(id, extent.length++)
+  }
+
+  private erase(id: string): void {
+    const length = this.extents.get(id)?.length ?? 0
+    for (let number = 0; number < length; number++) this.ledger.retract(recordKey(id, number))
+    this.extents.delete(id)
+    this.unwritten.delete(id)
+  }
+
+  private remember(id: string, value: Uint8Array, digest: Uint8Array): void {
+    this.rememberDigest(id, digest)
+    this.values.set(id, value)
+    this.valueBytes += value.buffer.byteLength
+    for (const [oldest, { buffer }] of this.values) {
+      if (this.valueBytes <= KEPT_BYTES && this.values.size <= KEPT_VALUES) break
+      this.values.delete(oldest)
+      this.valueBytes -= buffer.byteLength
+    }
+  }
+
+  private rememberDigest(id: string, digest: Uint8Array): void {
+    this.digests.set(id, digest)
+    if (this.digests.size <= HALTS_REMEMBERED) return
+    const [oldest] = this.digests.keys()
+    this.digests.delete(oldest)
+  }
+}
+
+function replayOrRefuse(member: Member, id: string, records: Uint8Array[]): Instance {
+  try {
+    return replay(member, id, records)
+  } catch (error) {
+    // The checksums held, so the records are as they were written.
+    throw new StoreError(
+      `This release cannot replay the journal of ${JSON.stringify(id)}: ${(error as Error).message}. Keep the store, and go back to the release that wrote it until that instance has halted.`,
+    )
   }
 }

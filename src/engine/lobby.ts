@@ -1,11 +1,13 @@
 /**
- * Frames for instances that this member has not opened. It opens one only when t + 1 members have
+ * Frames for instances that this member has not opened, or may not speak in yet. It opens one only when t + 1 members have
  * sent for it, so faulty members alone can fill nothing but their own places here.
  */
 import { type Frame, readFrame } from '../../protocols/core/frame.ts'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { InstanceEvent } from '../../protocols/instance.ts'
 import { FRAME_COST } from '../limits.ts'
+
+type FrameEvent = Extract<InstanceEvent, { type: 'frame' }>
 
 /** What one member has sent for one instance. */
 interface Seat {
@@ -32,6 +34,18 @@ export class Lobby {
   /** How many members have sent for the instance. */
   sendersOf(id: string): number {
     return this.senders.get(id) ?? 0
+  }
+
+  hasSent(member: number, id: string): boolean {
+    return this.members[member].seats.has(id)
+  }
+
+  /** The instances for which numbered frames of `member` wait. */
+  wordsOf(member: number): string[] {
+    const seats = [...this.members[member].seats]
+    return seats
+      .filter(([, { frames }]) => frames.some(({ protocol }) => protocol.numbered))
+      .map(([id]) => id)
   }
 
   /** Without a frame, only notes that `from` has the instance open. */
@@ -63,10 +77,10 @@ export class Lobby {
   }
 
   /** Removes all that has come for the instance. */
-  take(id: string): InstanceEvent[] {
+  take(id: string): FrameEvent[] {
     if (!this.senders.has(id)) return []
     return this.members.flatMap((_, from) =>
-      this.vacate(from, id).map(({ protocol, bytes }): InstanceEvent => {
+      this.vacate(from, id).map(({ protocol, bytes }): FrameEvent => {
         // It was read once already, when it came.
         return { type: 'frame', from, frame: readFrame(protocol, bytes, this.maxValueSize) as Frame }
       }),

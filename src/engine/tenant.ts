@@ -5,9 +5,11 @@
 export interface Tenant {
   /** One character. */
   readonly letter: string
+  /** In place of the committee's. */
+  readonly maxValueSize?: number
   /**
    * Whether the instance may open now, in which case it does. For a tenant that keeps its instances few
-   * by itself: this replaces `maxOpenInstances`, so that the app's cannot use up its room.
+   * by itself: this replaces `maxOpenInstances` and `maxOpenBytes`, so that the app's cannot use up its room.
    */
   readonly admits?: (name: string) => boolean
   /** Whether the tenant could have an instance of this name. */
@@ -16,6 +18,8 @@ export interface Tenant {
   validate(name: string, value: Uint8Array): boolean | Promise<boolean>
   /** This member has begun to take part. Also called for each instance that a restart finds undecided. */
   opened(name: string): void
+  /** This member no longer waits for the instance. */
+  abandoned?(name: string): void
   /** The decision is on disk. `value` is not to be changed. */
   decided(name: string, value: Uint8Array): void
 }

@@ -72,12 +72,14 @@ export class ServiceMetrics {
     const timers = new Map<string, StopTimer>()
     return {
       ...tenant,
+      maxValueSize: tenant.maxValueSize,
       owns: (name) => tenant.owns(name),
       validate: (name, value) => tenant.validate(name, value),
       opened: (name) => {
         timers.set(name, this.latency.timer())
         tenant.opened(name)
       },
+      abandoned: (name) => timers.delete(name),
       decided: (name, value) => {
         timers.get(name)?.()
         timers.delete(name)

@@ -4,8 +4,15 @@ import { raceSignal } from 'race-signal'
 import type { Fault as MemberFault } from '../../protocols/core/router.ts'
 import type { Committee } from '../committee/committee.ts'
 import { type KeyShare, loadCoinKeys } from '../committee/key-share.ts'
+import { OWN_PART } from '../engine/room.ts'
 import type { Tenant } from '../engine/tenant.ts'
-import { InvalidCommitteeError, InvalidValueError, NotRunningError, ValueTooLargeError } from '../errors.ts'
+import {
+  InvalidCommitteeError,
+  InvalidValueError,
+  LimitError,
+  NotRunningError,
+  ValueTooLargeError,
+} from '../errors.ts'
 import type { LogEntry, LogOptions } from '../log/types.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
 import { ServiceMetrics } from './metrics.ts'
@@ -31,6 +38,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #metrics: ServiceMetrics | undefined
   #session: Session | undefined
   #running = false
+  /** The bytes of the proposals that wait for the predicate. */
+  #unjudged = 0
   #started: Promise<void> | undefined
 
   constructor(components: MvbaComponents, settings: Settings) {
@@ -92,25 +101,24 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     const own = copyWithin(this.#settings.committee, value)
     const session = this.#live()
     signal?.throwIfAborted()
-    const proposing = session.within(this.#predicate.demand(id, own)).then(() => {
-      session.live().engine.propose(instance, own)
+    const deciding = session.within(instance, this.#demand(id, own)).then(() => {
+      const { engine } = session.live()
+      engine.propose(instance, own)
+      return engine.decision(instance, signal)
     })
-    await raceSignal(proposing, signal)
-    return { id, value: new Uint8Array(await session.live().engine.decision(instance, signal)) }
+    return { id, value: new Uint8Array(await raceSignal(deciding, signal)) }
   }
 
   async decision(id: string, { signal }: AbortOptions = {}): Promise<Decision> {
     const instance = appInstance(id)
     const session = this.#live()
-    await raceSignal(session.within(), signal)
-    return { id, value: new Uint8Array(await session.live().engine.decision(instance, signal)) }
+    const deciding = session.within(instance).then(() => session.live().engine.decision(instance, signal))
+    return { id, value: new Uint8Array(await raceSignal(deciding, signal)) }
   }
 
   async abandon(id: string): Promise<void> {
     const instance = appInstance(id)
-    const session = this.#live()
-    await session.within()
-    await session.live().engine.abandon(instance)
+    await this.#live().abandon(instance)
   }
 
   decisions(): AsyncIterable<string> {
@@ -120,7 +128,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   async *#decided(session: Session): AsyncGenerator<string> {
     await session.within()
     for await (const id of session.live().engine.journal.decided(APP)) {
-      yield id
+      yield id.slice(APP.length)
       session.live()
     }
   }
@@ -136,23 +144,34 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   status(): MvbaStatus {
     const { committee, keyShare } = this.#settings
     const session = this.#session
-    const now = performance.now()
     return {
       fingerprint: committee.fingerprint,
       peerId: keyShare.peerId,
       protocol: committee.protocol,
       links: session?.network.status() ?? [],
-      instances: [...(session?.engine.running.values() ?? [])].map(({ id, instance, openedAt }) => ({
+      instances: (session?.engine.status() ?? []).map(({ id, ...rest }) => ({
         id: id.slice(1),
         ...(id[0] !== APP && { log: true }),
-        waitingFor: instance.waitingFor(),
-        seconds: Math.round(now - openedAt) / 1000,
+        ...rest,
       })),
       log: session?.log.status() ?? { length: 0, waiting: 0, behind: 0 },
       traffic: structuredClone(session?.network.traffic ?? {}),
-      refusedRequests: session?.engine.recovery.refusals ?? 0,
+      refusedRequests: session?.engine.refusals ?? 0,
       problems: [...(session?.problems() ?? []), ...this.#predicate.problems()],
       ...(session?.failure && { failure: session.failure.message }),
+    }
+  }
+
+  /** Proposals that wait for the predicate are held in memory too, so they have a limit. */
+  async #demand(id: string, value: Uint8Array): Promise<void> {
+    if (this.#unjudged >= this.#settings.maxOpenBytes * OWN_PART) {
+      throw new LimitError('The proposals that wait for the predicate fill their share of maxOpenBytes.')
+    }
+    this.#unjudged += value.length
+    try {
+      await this.#predicate.demand(id, value)
+    } finally {
+      this.#unjudged -= value.length
     }
   }
 

@@ -6,10 +6,10 @@ import type { CoinKey } from '../../protocols/coin/key.ts'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import { Engine } from '../engine/engine.ts'
+import { abandoned, Engine } from '../engine/engine.ts'
 import { RESEND } from '../engine/recovery.ts'
 import type { Tenant } from '../engine/tenant.ts'
-import { NotRunningError } from '../errors.ts'
+import { NotRunningError, SplitError } from '../errors.ts'
 import { budgets } from '../limits.ts'
 import { LOG_PROTOCOLS, OrderedLog } from '../log/log.ts'
 import { MEMORY_PROTOCOLS, Memory } from '../memory/memory.ts'
@@ -43,25 +43,35 @@ export class Session {
   /** Until the journal is read, an instance that looks new may be one that this member has spoken in. */
   private started: Promise<void> | undefined
   private ended: Error | undefined
-  /** Each rejects a call that waits in `within`. */
-  private readonly calls = new Set<(reason: Error) => void>()
+  /** The calls that wait in `within`: how to reject each, and the instance that it is about. */
+  private readonly calls = new Map<(reason: Error) => void, string | undefined>()
 
   constructor(
     components: NetworkComponents,
     private readonly init: SessionInit,
   ) {
-    const { committee, self, coinKeys, streams, maxOpenInstances, afresh, ranBefore } = init
+    const { committee, self, coinKeys, streams, maxOpenInstances, maxOpenBytes, afresh, ranBefore } = init
     const { protocol, maxValueSize } = committee
     const fingerprint = fromString(committee.fingerprint, 'hex')
     const n = committee.members.length
-    const member: Member = { protocol, n, self, fingerprint, maxValueSize, coinKeys, hash: sha256 }
+    const member: Member = {
+      protocol,
+      n,
+      self,
+      fingerprint,
+      maxValueSize,
+      coinKeys,
+      hash: sha256,
+      withholders: new Set(),
+    }
     const protocols = [...CATALOGUE[protocol].subProtocols, RESEND, ...LOG_PROTOCOLS, ...MEMORY_PROTOCOLS]
     const failed = (error: Error): void => this.fail(error)
     const fault = (reported: Fault, id?: string): void => {
       this.network.countFault(reported.member)
       init.fault(reported, id)
     }
-    const shared = { budgets: budgets(protocols, maxValueSize) }
+    const largestValue = Math.max(maxValueSize, 256 * 1024)
+    const shared = { budgets: budgets(protocols, largestValue) }
 
     this.ledger = new Ledger(init.store, failed, init.entries)
     this.network = new Network(components, {
@@ -82,7 +92,7 @@ export class Session {
     const parts = { member, committee, privateKey: components.privateKey, ledger, network, fault, failed }
     const memory = new Memory({ ...parts, afresh, ranBefore })
     this.memory = memory
-    this.engine = new Engine({ ...shared, ...parts, memory, maxOpenInstances })
+    this.engine = new Engine({ ...shared, ...parts, memory, largestValue, maxOpenInstances, maxOpenBytes })
     this.log = new OrderedLog({
       ...parts,
       memory,
@@ -105,20 +115,28 @@ export class Session {
   }
 
   /** Waits for `work` and for the start, but no longer than the session lasts. */
-  async within(work?: Promise<unknown>): Promise<void> {
+  async within(id?: string, work?: Promise<unknown>): Promise<void> {
     const { promise, resolve, reject } = Promise.withResolvers<unknown>()
-    this.calls.add(reject)
+    this.calls.set(reject, id)
     Promise.all([work, this.started]).then(resolve, reject)
     await promise.finally(() => this.calls.delete(reject))
+  }
+
+  /** Also for the calls that have not reached the engine yet, such as one whose predicate still runs. */
+  async abandon(id: string): Promise<void> {
+    for (const [reject, about] of this.calls) if (about === id) reject(abandoned(id))
+    await this.within()
+    await this.live().engine.abandon(id)
   }
 
   private async load(): Promise<void> {
     const { committee, self } = this.init
     await this.ledger.open({ committee: committee.fingerprint, peerId: committee.members[self].peerId })
+    await this.engine.load()
     await this.log.load()
     await this.memory.start(this.engine)
-    await this.engine.restore()
     await this.ledger.accept()
+    this.engine.start()
     this.log.start()
     await this.network.listen()
   }
@@ -130,12 +148,13 @@ export class Session {
   }
 
   problems(): Problem[] {
-    const parts = [this.ledger, this.network, this.memory, this.engine.splits, this.log]
+    const parts = [this.ledger, this.network, this.memory, this.engine, this.log]
     const problems = parts.flatMap((part) => part.problems())
     const { failure } = this
     // A part that has stopped the member may list the failure itself, under a kind of its own.
     if (failure === undefined || problems.some(({ message }) => message === failure.message)) return problems
-    return [{ kind: 'store', message: failure.message, blocking: true }, ...problems]
+    const kind = failure instanceof SplitError ? 'split' : 'store'
+    return [{ kind, message: failure.message, blocking: true }, ...problems]
   }
 
   /** Reading the store can fail, and a throw in a stream's listener would end the process. */
@@ -152,7 +171,7 @@ export class Session {
   private end(reason: Error): void {
     if (this.ended !== undefined) return
     this.ended = reason
-    for (const reject of this.calls) reject(reason)
+    for (const reject of this.calls.keys()) reject(reason)
     this.log.stop(reason)
     this.engine.stop(reason)
     this.memory.stop()

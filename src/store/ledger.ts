@@ -33,6 +33,8 @@ export class Ledger {
   /** The changes of the write that is under way. */
   private taken: Changes | undefined
   private waiters: (() => void)[] = []
+  /** Those that the write under way is for. */
+  private served: (() => void)[] = []
   private writing: Promise<void> | undefined
   /** Until then the start may refuse the store, and must leave it as it was. */
   private accepted = false
@@ -56,6 +58,10 @@ export class Ledger {
   /** Whether a write is under way, so that one asked for now would wait for it. */
   get busy(): boolean {
     return this.taken !== undefined
+  }
+
+  get hung(): boolean {
+    return this.busy && this.hangs.problems().length > 0
   }
 
   /** Writes nothing. A store that is new or of an older format is marked by the first write, whatever else that holds. */
@@ -127,7 +133,17 @@ export class Ledger {
     this.writing ??= this.writeWhileWanted(this.store)
   }
 
-  /** The same as a promise, which rejects if the ledger fails or closes first. */
+  /** For changes that nobody waits for, and that should not wait for the next that somebody does. */
+  writeSoon(): void {
+    if (this.waiters.length === 0) this.afterWrite(() => {})
+  }
+
+  /** Calls back when the write that is under way has ended, and asks for no other. Only while `busy`. */
+  afterThisWrite(waiter: () => void): void {
+    this.served.push(waiter)
+  }
+
+  /** `afterWrite` as a promise, which rejects if the ledger fails or closes first. */
   written(): Promise<void> {
     return new Promise((resolve, reject) => {
       this.afterWrite(resolve)
@@ -137,7 +153,7 @@ export class Ledger {
 
   async close(): Promise<void> {
     const { store } = this
-    if (this.accepted) this.afterWrite(() => {})
+    if (this.accepted) this.writeSoon()
     await this.writing
     this.ended ??= new NotRunningError('The service has stopped.')
     if (store === undefined) return
@@ -151,7 +167,7 @@ export class Ledger {
   }
 
   problems(): Problem[] {
-    return this.hangs.problems()
+    return [...this.hangs.problems(), ...(this.store?.problems?.() ?? [])]
   }
 
   private async writeWhileWanted(store: Store): Promise<void> {
@@ -159,10 +175,10 @@ export class Ledger {
     await Promise.resolve()
     try {
       while (this.waiters.length > 0 && this.ended === undefined) {
-        const { waiters } = this
+        this.served = this.waiters
         this.waiters = []
         if (this.changes.size > 0) await this.write(store)
-        for (const waiter of waiters) if (this.ended === undefined) waiter()
+        for (const waiter of this.served.splice(0)) if (this.ended === undefined) waiter()
       }
     } catch (error) {
       this.fail(error as Error)

@@ -1,3 +1,5 @@
+import type { Problem } from '../problem.ts'
+
 /** Where a member keeps its journal and decisions. `ocior-mvba/node` has one on disk. */
 export interface Store {
   open(): Promise<void>
@@ -8,4 +10,6 @@ export interface Store {
   /** Applies all of the changes or none, and resolves once they would survive a power cut. Undefined deletes. */
   write(changes: ReadonlyMap<string, Uint8Array | undefined>): Promise<void>
   close(): Promise<void>
+  /** What the store knows to be wrong with itself, for `status`. It must be cheap, and is also called while closed. */
+  problems?(): readonly Problem[]
 }

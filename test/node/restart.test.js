@@ -53,8 +53,8 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
     await cp(fixture, dir, { recursive: true })
     let replayed
     const { restore } = Journal.prototype
-    const spy = vi.spyOn(Journal.prototype, 'restore').mockImplementation(async function (member) {
-      const instances = await restore.call(this, member)
+    const spy = vi.spyOn(Journal.prototype, 'restore').mockImplementation(async function (...given) {
+      const instances = await restore.apply(this, given)
       replayed = [...instances].map(([id, { sent }]) => [id, sent.map(describeMessage)])
       return instances
     })

@@ -1,8 +1,9 @@
 import { concat } from 'uint8arrays/concat'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { COIN } from '../../protocols/coin/coin.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
+import { Answers } from '../../src/engine/answers.ts'
 import { RESEND, Recovery } from '../../src/engine/recovery.ts'
 import { ANSWER_RATE, LOOKUP_RATE, MAX_CONNECTIONS, MAX_STREAMS } from '../../src/limits.ts'
 import { levelStore } from '../../src/store/level/store.ts'
@@ -96,10 +97,12 @@ test('the bitmap in a reply counts against the allowance of the peer that asked 
     link: () => ({ epoch: 0, outbox: { congested: false } }),
     send: (_, { body }) => (sent += body.length),
   }
-  const recovery = new Recovery({ member: { n: 2 }, network })
-  onTestFinished(() => recovery.stop())
-  recovery.track('id', { receivedFrom: () => bitmap })
-  while (recovery.refusals === 0) recovery.answerResend(1, { id: 'id', message: { drops: 0, reply: true } })
+  const instance = { receivedFrom: () => bitmap, missingAt: () => [] }
+  const served = [undefined, { epoch: 0, drops: 0 }]
+  const residents = new Map([['id', { standing: 'speak', phase: 'open', instance, served }]])
+  const parts = { member: { n: 2 }, network, residents, room: {} }
+  const answers = new Answers({ ...parts, recovery: new Recovery(parts) })
+  while (answers.admit(1)) answers.resend(1, 'id', { drops: 0, reply: true })
   expect(sent).toBeGreaterThan(ANSWER_RATE)
   expect(sent).toBeLessThan(2 * ANSWER_RATE)
 })

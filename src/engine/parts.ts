@@ -1,0 +1,88 @@
+/** The engine's parts, made and introduced to each other. */
+import type { Fault } from '../../protocols/core/router.ts'
+import type { Member } from '../../protocols/core/scope.ts'
+import type { Budgets } from '../limits.ts'
+import type { Memory } from '../memory/memory.ts'
+import type { Network } from '../network/network.ts'
+import type { Ledger } from '../store/ledger.ts'
+import { Ages } from './ages.ts'
+import { Answers } from './answers.ts'
+import { Journal } from './journal.ts'
+import { Lobby } from './lobby.ts'
+import { Prompter } from './prompter.ts'
+import { Reception } from './reception.ts'
+import { Recovery } from './recovery.ts'
+import { Residents } from './residents.ts'
+import { RESTING_PART, Room } from './room.ts'
+import { Shelf } from './shelf.ts'
+import { Splits } from './splits.ts'
+import { Stepper } from './stepper.ts'
+import type { Tenant } from './tenant.ts'
+
+export interface EngineInit {
+  readonly member: Member
+  readonly network: Network
+  readonly ledger: Ledger
+  readonly memory: Memory
+  readonly budgets: Budgets
+  /** The largest `maxValueSize` of any tenant. */
+  readonly largestValue: number
+  readonly maxOpenInstances: number
+  readonly maxOpenBytes: number
+  fault(fault: Fault, id: string | undefined): void
+  /** Something has gone wrong after which this member must not speak. */
+  failed(error: Error): void
+}
+
+/** What the parts need of the engine itself. */
+interface Hooks {
+  tenantOf(id: string): Tenant | undefined
+  /** The member as it is in the instances of that tenant. */
+  memberIn(id: string): Member
+  isAwaited(id: string): boolean
+  /** The decision is on disk. */
+  decided(id: string, value: Uint8Array, fetched: boolean): void
+  /** Runs what a timer has started, unless the engine has stopped. A throw fails the member. */
+  guard(task: () => void): void
+}
+
+export interface Parts extends EngineInit, Hooks {
+  readonly journal: Journal
+  readonly shelf: Shelf
+  readonly ages: Ages
+  readonly lobby: Lobby
+  readonly room: Room
+  readonly splits: Splits
+  readonly prompter: Prompter
+  readonly residents: Residents
+  readonly stepper: Stepper
+  readonly recovery: Recovery
+  readonly answers: Answers
+  readonly reception: Reception
+}
+
+export function makeParts(init: EngineInit, hooks: Hooks): Parts {
+  const { member, network, ledger, budgets, failed } = init
+  const { peerIds } = network
+  // The last five call each other, and look for each other here only when they are called.
+  const parts = { ...init, ...hooks } as Parts
+  const journal = new Journal(ledger)
+  const lobby = new Lobby(member.n, budgets.lobby, init.largestValue, (from) => parts.recovery.dropped(from))
+  return Object.assign(parts, {
+    journal,
+    lobby,
+    shelf: new Shelf(ledger, journal, init.maxOpenBytes * RESTING_PART),
+    ages: new Ages(ledger),
+    room: new Room({ ...init, peerIds, hasSent: (peer, id) => lobby.hasSent(peer, id) }),
+    splits: new Splits({ member, peerIds, ledger, journal, failed }),
+    prompter: new Prompter({
+      validate: (id, value) => hooks.tenantOf(id)?.validate(id.slice(1), value) ?? false,
+      give: (id, event) => parts.stepper.give(parts.residents.get(id), event),
+    }),
+    residents: new Residents(parts),
+    stepper: new Stepper(parts),
+    recovery: new Recovery(parts),
+    answers: new Answers(parts),
+    reception: new Reception(parts),
+  })
+}

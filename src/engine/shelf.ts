@@ -1,0 +1,148 @@
+/**
+ * The instances that have left memory and have not halted: those that were abandoned, and those that are
+ * decided and wait for other members to decide. Each keeps its journal, and a summary from which most
+ * of what peers send can be dealt with, without a replay.
+ *
+ * Without a store the journals are in memory after all, so past a budget the oldest are given up. The
+ * member then never speaks in those instances again, which costs no safety but may leave a peer waiting.
+ */
+import { fromString } from 'uint8arrays/from-string'
+import { toString as toText } from 'uint8arrays/to-string'
+import type { Ledger } from '../store/ledger.ts'
+import type { Journal } from './journal.ts'
+
+const PREFIX = 'shelf/'
+
+/** What a journal in memory is charged beyond its bytes, for its keys and arrays. */
+const ENTRY_COST = 4096
+
+export interface Summary {
+  /** The members known to have this member's decision, itself included. Empty if it has none. */
+  readonly deciders: readonly number[]
+  /** By member: how many numbered messages this one has taken from it, and has sent to it. */
+  readonly taken: readonly number[]
+  readonly sent: readonly number[]
+}
+
+/** How many messages a bitmap of their numbers stands for. */
+export function countBits(bitmap: Uint8Array): number {
+  let count = 0
+  for (const byte of bitmap) for (let bits = byte; bits !== 0; bits &= bits - 1) count++
+  return count
+}
+
+export class Shelf {
+  /** By instance, the oldest first: a bit for each member whose messages the journal holds. */
+  private readonly speakers = new Map<string, bigint>()
+  /** The decided ones, in the order in which they are to be asked after. */
+  private readonly parked = new Set<string>()
+  /** Without a store: the size of each journal, and of all. */
+  private readonly sizes = new Map<string, number>()
+  private size = 0
+  /** The instances that are in memory, and marked in the ledger as ones that nobody here waits for. */
+  private readonly lent = new Set<string>()
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly journal: Journal,
+    private readonly budget: number,
+  ) {}
+
+  get hasParked(): boolean {
+    return this.parked.size > 0
+  }
+
+  async load(): Promise<void> {
+    for await (const [key, bytes] of this.ledger.entries(PREFIX)) {
+      const id = key.slice(PREFIX.length)
+      if (bytes.length === 0) this.lent.add(id)
+      else this.index(id, JSON.parse(toText(bytes)))
+    }
+  }
+
+  /** After a restart. An instance that was lent and has no records leaves no trace. */
+  settle(residents: { has(id: string): boolean }): void {
+    for (const id of this.lent) if (!residents.has(id)) this.remove(id)
+    if (!this.ledger.durable) for (const id of this.speakers.keys()) this.weigh(id)
+  }
+
+  has(id: string): boolean {
+    return this.speakers.has(id)
+  }
+
+  isLent(id: string): boolean {
+    return this.lent.has(id)
+  }
+
+  isParked(id: string): boolean {
+    return this.parked.has(id)
+  }
+
+  /** Reads the store. */
+  summary(id: string): Summary {
+    return JSON.parse(toText(this.ledger.latest(PREFIX + id) as Uint8Array))
+  }
+
+  wordsOf(member: number): string[] {
+    const bit = 1n << BigInt(member)
+    return [...this.speakers].filter(([, speakers]) => speakers & bit).map(([id]) => id)
+  }
+
+  /** Up to `count` decided instances, those that have waited longest for their turn. */
+  takeTurns(count: number): string[] {
+    const ids: string[] = []
+    for (const id of this.parked) if (ids.push(id) === count) break
+    for (const id of ids) this.parked.delete(id)
+    for (const id of ids) this.parked.add(id)
+    return ids
+  }
+
+  put(id: string, summary: Summary): void {
+    this.ledger.put(PREFIX + id, fromString(JSON.stringify(summary)))
+    this.lent.delete(id)
+    this.index(id, summary)
+    if (this.ledger.durable || this.sizes.has(id)) return
+    this.weigh(id)
+    for (const oldest of this.sizes.keys()) {
+      if (this.size <= this.budget || oldest === id) break
+      if (this.parked.has(oldest)) this.journal.halt(oldest)
+      else this.journal.silence(oldest)
+      this.remove(oldest)
+    }
+  }
+
+  /** The instance is in memory, where its summary goes out of date, but nobody here waits for it. */
+  lend(id: string): void {
+    this.ledger.put(PREFIX + id, new Uint8Array(0))
+    this.lent.add(id)
+    this.unindex(id)
+  }
+
+  remove(id: string): void {
+    if (!this.lent.delete(id) && !this.has(id)) return
+    this.ledger.delete(PREFIX + id)
+    this.unindex(id)
+  }
+
+  private weigh(id: string): void {
+    const size = ENTRY_COST + this.journal.size(id)
+    this.sizes.set(id, size)
+    this.size += size
+  }
+
+  private index(id: string, { deciders, taken }: Summary): void {
+    const speakers = taken.reduce(
+      (bits, count, member) => (count > 0 ? bits | (1n << BigInt(member)) : bits),
+      0n,
+    )
+    this.speakers.set(id, speakers)
+    if (deciders.length > 0) this.parked.add(id)
+  }
+
+  private unindex(id: string): void {
+    this.speakers.delete(id)
+    this.parked.delete(id)
+    this.size -= this.sizes.get(id) ?? 0
+    this.sizes.delete(id)
+  }
+}
