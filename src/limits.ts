@@ -7,16 +7,26 @@ const MiB = 2 ** 20
 /** How many instances may be open before a proposal for another is refused. Twice as many are joined. */
 export const DEFAULT_MAX_OPEN_INSTANCES = 1024
 
-/** Streams to one peer that each serve one tuple. Further tuples share a stream per sub-protocol. */
-export const MAX_TUPLE_STREAMS = 256
+/** Streams to one peer that each serve one tuple, in all and in one sub-protocol. Further tuples share one. */
+export const MAX_TUPLE_STREAMS = 128
+export const MAX_LEASES = 16
+
+/** How often each peer is probed. */
+export const TICK_MS = 3000
+
+/** Ticks after which a peer that does not answer, or does not read a stream, counts as out of reach. */
+export const SILENT_TICKS = 5
+
+/** Ticks after which a stream that no tuple has and nothing has used is closed. */
+export const UNUSED_TICKS = 10
 
 /** All streams to one peer, with those it has not let close, and as many from it. yamux allows 1,000. */
 export const MAX_STREAMS = 512
 
-/** Connections with one peer. Two ends that dial at once make two, and a dead one may linger beside each. */
+/** Connections with one peer that the host does not use. Two ends that dial at once make two, and a dead one may linger beside each. */
 export const MAX_CONNECTIONS = 4
 
-/** Bytes handed to the streams of one peer and not yet taken by its connection. The rest waits its turn. */
+/** The most bytes on their way to one peer, and as many again of bulk. The rest waits its turn. */
 export const SEND_WINDOW = 4 * MiB
 
 /** Bytes that a member's TCP socket takes before its streams must wait. */
@@ -41,7 +51,7 @@ export const FRAME_COST = 512
 
 /** The bounds, in bytes per peer, that grow with the committee's `maxValueSize`. */
 export interface Budgets {
-  /** Frames that have begun to arrive. An honest sender keeps within half of this. */
+  /** Frames that have begun to arrive. An honest sender keeps within two thirds of this. */
   readonly arriving: number
   /** Frames for instances that are not open. */
   readonly lobby: number
@@ -51,5 +61,5 @@ export interface Budgets {
 
 export function budgets(protocols: readonly SubProtocol[], maxValueSize: number): Budgets {
   const frame = Math.max(...protocols.map((protocol) => maxFrameSize(protocol, maxValueSize)))
-  return { arriving: 2 * (SEND_WINDOW + frame), lobby: 4 * MiB + 2 * frame, backlog: 8 * MiB + 2 * frame }
+  return { arriving: 3 * (SEND_WINDOW + frame), lobby: 4 * MiB + 2 * frame, backlog: 8 * MiB + 2 * frame }
 }

@@ -13,6 +13,9 @@ export const MAX_NUMBER = 2 ** 18
 /** Room for all in a frame but its payloads. The most is a bitmap of MAX_NUMBER bits. */
 const OVERHEAD = 40 * 1024
 
+/** The log's own values need this much, however small the app's are. Each instance has its own limit too. */
+const LEAST_PAYLOAD = 256 * 1024
+
 /** Room in a numbered frame for all but the bytes fields of its message: the ID, tags and numbers. */
 const PADDING = 512
 
@@ -54,7 +57,7 @@ export interface Frame {
 }
 
 export function maxFrameSize(protocol: SubProtocol, maxValueSize: number): number {
-  return OVERHEAD + protocol.room + protocol.payloads * maxValueSize
+  return OVERHEAD + protocol.room + protocol.payloads * Math.max(maxValueSize, LEAST_PAYLOAD)
 }
 
 /** An unnumbered message about a whole instance, for one member. */

@@ -20,8 +20,6 @@ import {
   type Refusal,
 } from './messages.ts'
 
-export const FORMING_PROTOCOL = '/ocior/forming/1.0.0'
-
 /** How long a peer that has not been let in may hold a stream. People are waited for without limit. */
 const HANDSHAKE_MS = 30_000
 

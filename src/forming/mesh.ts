@@ -4,13 +4,13 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import { pipe } from 'it-pipe'
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
-import { protocolId } from '../../protocols/core/sub-protocol.ts'
 import { FormingError } from '../errors.ts'
 import { withoutPeerId } from '../network/address-book.ts'
 import { dialsFirst, jittered } from '../network/dialling.ts'
 import { LINK } from '../network/discovery.ts'
+import { FIRST_LINK_PROTOCOL, FORMING_PROTOCOL } from '../network/release.ts'
 import type { Ceremony } from './ceremony.ts'
-import { Conversation, FORMING_PROTOCOL, frames } from './conversation.ts'
+import { Conversation, frames } from './conversation.ts'
 import { MAX_ADDRESSES, type Refusal } from './messages.ts'
 
 const FIRST_PAUSE_MS = 100
@@ -51,7 +51,7 @@ export class Mesh {
     // A node that runs another committee already has this handler.
     if (this.node.getProtocols().includes(LINK.id)) return
     // Forming is the same in both versions of the wire format, so the others may run either.
-    for (const id of [LINK.id, protocolId(LINK.name, 1)]) {
+    for (const id of [LINK.id, FIRST_LINK_PROTOCOL]) {
       await this.handle(id, (stream, peer) => this.overhear(stream, peer))
     }
   }

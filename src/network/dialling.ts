@@ -9,3 +9,7 @@ export function dialsFirst(self: number, other: number): boolean {
 export function jittered(ms: number): number {
   return ms * (0.5 + Math.random())
 }
+
+/** Pauses between attempts double from the first to the longest. */
+export const FIRST_PAUSE_MS = 100
+export const LONGEST_PAUSE_MS = 4000

@@ -1,6 +1,6 @@
 /** Spreads the members' signed peer records: all of them to a new link, and each new one to every link. */
-import { type Frame, note, type Outgoing } from '../../protocols/core/frame.ts'
-import { type Plain, subProtocol } from '../../protocols/core/sub-protocol.ts'
+import { note, type Outgoing } from '../../protocols/core/frame.ts'
+import { subProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { AddressBook } from './address-book.ts'
 import { Allowance } from './allowance.ts'
 import { LinkMessage } from './messages.pb.ts'
@@ -43,15 +43,12 @@ export class Discovery {
     clearInterval(this.timer)
   }
 
-  /** Always sends something, so that the member sees this one's fingerprint. */
   greet(member: number): void {
-    this.init.send(note(LINK, member, {}))
     for (const peerRecord of this.init.book.envelopes) this.init.send(note(LINK, member, { peerRecord }))
   }
 
-  receive(from: number, frame: Frame): void {
-    const { peerRecord } = frame.message as Plain<LinkMessage>
-    if (peerRecord === undefined || !this.allowances[from].available) return
+  receive(from: number, peerRecord: Uint8Array): void {
+    if (!this.allowances[from].available) return
     this.allowances[from].spend(1)
     this.init.book.learn(peerRecord).then(
       (member) => {

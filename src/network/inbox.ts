@@ -3,55 +3,75 @@
  * frame of 32 bytes: the fingerprint of the committee that its frames are for.
  */
 import type { Connection, Stream } from '@libp2p/interface'
+import { toString as toText } from 'uint8arrays/to-string'
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import { type Frame, maxFrameSize, readFrame } from '../../protocols/core/frame.ts'
 import type { FaultKind, SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import { FAULT_BURST, FAULT_RATE, MAX_STREAMS } from '../limits.ts'
 import { Allowance } from './allowance.ts'
+import { LINK } from './discovery.ts'
 import { FrameReader } from './frame-reader.ts'
-import type { Progress } from './progress.ts'
+import type { LinkMessage } from './messages.pb.ts'
+import { writeTogether } from './shims/connection.ts'
 import { paceWindowUpdates } from './shims/yamux.ts'
+
+/** How long status goes on saying that a member has had too many faults. It is heard again sooner. */
+const BARRED_MS = 10_000
+
+/** Answers to probes that the member has not read. An honest one has a few probes on their way. */
+const MAX_UNREAD = 4096
 
 interface InboxInit {
   readonly fingerprint: Uint8Array
   readonly maxValueSize: number
   /** Bytes of frames that have begun to arrive, over all streams. */
   readonly budget: number
-  readonly progress: Progress
-  frame(frame: Frame): void
+  introduction(): Uint8Array
+  frame(frame: Frame, connection: Connection): void
   fault(kind: FaultKind, protocol: SubProtocol): void
 }
 
 export class Inbox {
-  /** The fingerprint that the member last showed. */
-  fingerprint: Uint8Array | undefined
+  /** The fingerprint that the member last showed, in hex, if it is another committee's. */
+  foreign: string | undefined
 
   /** The oldest first. */
   private readonly readers = new Map<Stream, FrameReader>()
   /** The streams in the middle of a frame, the longest silent first, and the bytes that each holds. */
   private readonly partial = new Map<Stream, number>()
+  private readonly greeters = new Set<Stream>()
   private held = 0
+  private barredAt = Number.NEGATIVE_INFINITY
   private readonly faults = new Allowance(FAULT_RATE, FAULT_BURST)
 
   constructor(private readonly init: InboxInit) {}
+
+  /** Whether the member has a stream open that is for this committee. */
+  get greeted(): boolean {
+    return this.greeters.size > 0
+  }
+
+  get barred(): boolean {
+    return performance.now() - this.barredAt < BARRED_MS
+  }
 
   accept(stream: Stream, connection: Connection, protocol: SubProtocol): void {
     if (!this.faults.available) {
       stream.abort(new Error('too many faults'))
       return
     }
-    const reader = this.createReader(stream, protocol)
+    const reader = this.createReader(stream, connection, protocol)
     this.readers.set(stream, reader)
     // Frames are taken as they come: pausing can overrun libp2p's read buffer and abort the stream.
     stream.addEventListener('message', ({ data }) => {
       if (data instanceof Uint8Array) reader.push(data)
       else for (const chunk of data) reader.push(chunk)
       this.charge(stream, this.readers.has(stream) ? reader.held : 0)
-      if (reader.held > 0) this.init.progress.receiving(stream, connection)
     })
-    paceWindowUpdates(stream, protocol.payloads > 0)
+    paceWindowUpdates(stream, connection, protocol.payloads > 0)
     stream.addEventListener('close', () => {
       this.readers.delete(stream)
+      this.greeters.delete(stream)
       this.charge(stream, 0)
     })
     const close = (): void => void stream.close().catch((error: Error) => stream.abort(error))
@@ -68,6 +88,7 @@ export class Inbox {
   countFault(): void {
     this.faults.spend(1)
     if (this.faults.available) return
+    this.barredAt = performance.now()
     for (const stream of this.readers.keys()) this.abort(stream, 'too many faults')
   }
 
@@ -75,8 +96,9 @@ export class Inbox {
     for (const stream of this.readers.keys()) this.abort(stream, 'the service has stopped')
   }
 
-  private createReader(stream: Stream, protocol: SubProtocol): FrameReader {
+  private createReader(stream: Stream, connection: Connection, protocol: SubProtocol): FrameReader {
     const { init } = this
+    const answer = protocol === LINK ? this.answerer(stream, connection) : undefined
     let greeted = false
     const refuse = (kind: FaultKind): void => {
       reader.end()
@@ -84,15 +106,19 @@ export class Inbox {
       init.fault(kind, protocol)
     }
     const greet = (bytes: Uint8Array): void => {
-      if (bytes.length === init.fingerprint.length) this.fingerprint = new Uint8Array(bytes)
       greeted = equalBytes(bytes, init.fingerprint)
+      if (bytes.length === init.fingerprint.length) this.foreign = greeted ? undefined : toText(bytes, 'hex')
+      if (greeted && stream.status === 'open') this.greeters.add(stream)
       if (greeted) reader.limit = maxFrameSize(protocol, init.maxValueSize)
       else refuse(bytes.length === init.fingerprint.length ? 'misplaced' : 'malformed')
     }
     const take = (bytes: Uint8Array): void => {
       const frame = readFrame(protocol, bytes, init.maxValueSize)
       if (typeof frame === 'string') init.fault(frame, protocol)
-      else init.frame(frame)
+      else {
+        if (answer !== undefined && (frame.message as LinkMessage).peerRecord === undefined) answer()
+        init.frame(frame, connection)
+      }
     }
     const reader: FrameReader = new FrameReader(init.fingerprint.length, {
       frame: (bytes) => (greeted ? take(bytes) : greet(bytes)),
@@ -102,8 +128,32 @@ export class Inbox {
     return reader
   }
 
+  /** Gives the function that answers a probe on `stream`. All that came together get one write. */
+  private answerer(stream: Stream, connection: Connection): () => void {
+    let introduced = false
+    let owed = 0
+    const write = (): void => {
+      if (!introduced) stream.send(this.init.introduction())
+      introduced = true
+      stream.send(new Uint8Array(owed))
+    }
+    const flush = (): void => {
+      try {
+        if (stream.writeBufferLength > MAX_UNREAD) this.abort(stream, 'the answers to probes are not read')
+        else writeTogether(connection, write)
+      } catch {
+        // The stream has closed, so nobody waits for the answer.
+      }
+      owed = 0
+    }
+    return () => {
+      if (owed++ === 0) queueMicrotask(flush)
+    }
+  }
+
   /** Past the budget the stalest stream is reset. It may be left from a dead connection, so nobody is blamed. */
   private charge(stream: Stream, bytes: number): void {
+    if (bytes === 0 && this.held === 0) return
     this.held += bytes - (this.partial.get(stream) ?? 0)
     this.partial.delete(stream)
     if (bytes > 0) this.partial.set(stream, bytes)

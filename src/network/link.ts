@@ -1,26 +1,30 @@
 /**
- * Keeps an outbox open to one member for as long as the service runs. libp2p's own redial gives up
- * after half a minute, so this one never does.
+ * Keeps an outbox open to one member for as long as the service runs, on the best of the lines to it.
+ *
+ * That is the newest on which the member answers: a peer that dials again has often lost the old one
+ * unnoticed, so a member that restarts or moves takes over at once. But if the older process is seen alive
+ * after a newer one has come, two run with one key. The one that has run longer is then kept, and both are told.
  */
-import type { Connection, PeerId } from '@libp2p/interface'
-import type { ConnectionManager } from '@libp2p/interface-internal'
-import type { Multiaddr } from '@multiformats/multiaddr'
-import { MAX_CONNECTIONS } from '../limits.ts'
-import { jittered } from './dialling.ts'
+import type { Connection } from '@libp2p/interface'
+import { MAX_CONNECTIONS, SILENT_TICKS, TICK_MS } from '../limits.ts'
+import { Dialler, type DiallerInit } from './dialler.ts'
+import { Line } from './line.ts'
 import { Outbox, type OutboxInit } from './outbox.ts'
+import type { Run } from './probes.ts'
 import { tuneConnection } from './shims/connection.ts'
+import { StalledError } from './stream-pool.ts'
 
-const FIRST_PAUSE_MS = 100
-const LONGEST_PAUSE_MS = 4000
+/** After this many failures within this time, an outbox must last a while before the link counts as up. */
+const FLAPS = 4
+const FLAPS_WITHIN_MS = 30_000
+const AFTER_FLAPS_MS = 5000
+/** Long enough for a new outbox to stall as well. */
+const AFTER_STALL_MS = (SILENT_TICKS + 3) * TICK_MS
 
-/** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
-const COURTESY_MS = 1000
+/** Peers see a process's age late by their distance, so closer ages are told apart by name. */
+const SAME_AGE_MS = 500
 
-interface LinkInit extends OutboxInit {
-  readonly connectionManager: ConnectionManager
-  readonly peerId: PeerId
-  readonly dialsFirst: boolean
-  addresses(): Promise<Multiaddr[]>
+interface LinkInit extends OutboxInit, DiallerInit {
   /** There is a new outbox. Whatever was sent before may have been lost. */
   opened(): void
 }
@@ -29,111 +33,197 @@ export class Link {
   outbox: Outbox | undefined
   /** Counts the outboxes so far. While it stands still, no frame is lost on the way. */
   epoch = 0
-  /** Why the last dial or outbox failed. */
-  error: string | undefined
 
-  private running = true
-  private interrupt = Promise.withResolvers<void>()
+  private readonly dialler: Dialler
+  /** The oldest first. */
+  private lines: Line[] = []
+  /** The line of the outbox, and since when. */
+  private current: { readonly line: Line; readonly since: number } | undefined
+  private running = false
+  /** Why the last dial or line failed. */
+  private error = 'not reached yet'
+  /** When the last outboxes to one process failed, and how long the next has to last. */
+  private trouble = { run: '', failures: [] as number[], probation: 0 }
 
-  constructor(private readonly init: LinkInit) {}
-
-  async run(): Promise<void> {
-    let pause = FIRST_PAUSE_MS
-    let courteous = !this.init.dialsFirst
-    while (this.running) {
-      this.interrupt = Promise.withResolvers()
-      const connection = this.newestConnection()
-      const since = Date.now()
-      if (connection !== undefined) {
-        await this.use(connection)
-        if (Date.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS
-        courteous = !this.init.dialsFirst
-      } else if (courteous) {
-        courteous = false
-        await this.sleep(COURTESY_MS)
-        continue
-      } else await Promise.race([this.dial(), this.interrupt.promise])
-
-      const newest = this.newestConnection()
-      if (newest !== undefined && newest !== connection) continue
-      // A dial that nobody answered has been a pause already.
-      await this.sleep(
-        connection === undefined ? Math.max(FIRST_PAUSE_MS, pause - (Date.now() - since)) : pause,
-      )
-      pause = Math.min(2 * pause, LONGEST_PAUSE_MS)
-    }
+  constructor(private readonly init: LinkInit) {
+    this.dialler = new Dialler(init, (reason) => {
+      this.error = reason
+    })
   }
 
-  /** Moves to the newest connection: a peer that dials again has often lost the old one unnoticed. */
-  connectionsChanged(): void {
-    const { connectionManager, peerId } = this.init
-    for (const surplus of connectionManager.getConnections(peerId).slice(0, -MAX_CONNECTIONS)) {
-      surplus.abort(new Error('too many connections'))
+  /** The connection in use, or why frames do not get to the peer. */
+  get state(): Connection | string {
+    const { current, trouble } = this
+    if (current?.line.run !== undefined) {
+      return performance.now() - current.since < trouble.probation ? this.error : current.line.connection
     }
-    const newest = this.newestConnection()
-    if (newest === this.outbox?.connection) return
-    this.outbox?.end(new Error(newest === undefined ? 'the connection closed' : 'a newer connection came'))
-    if (newest !== undefined) this.interrupt.resolve()
+    if (this.heard === false) return "it listens to another process that has this member's key"
+    return this.error
+  }
+
+  /** The peer's wire version, if it is another. */
+  get version(): number | undefined {
+    return this.current === undefined ? this.lines.at(-1)?.version : undefined
+  }
+
+  /** The connections to a second process with the peer's key. Their frames are to be passed over. */
+  get copies(): Connection[] {
+    return this.lines.filter(({ listening }) => listening === false).map(({ connection }) => connection)
+  }
+
+  /** While the peer says that two processes have this member's key: whether it listens to this one. */
+  get heard(): boolean | undefined {
+    return this.lines.findLast((line) => line.heard !== undefined)?.heard
+  }
+
+  ignores(connection: Connection): boolean {
+    return this.lines.length > 1 && this.lineOf(connection)?.listening === false
+  }
+
+  start(): void {
+    this.running = true
+    this.connectionsChanged()
+    void this.dialler.run()
+  }
+
+  stop(): void {
+    const reason = new Error('the service has stopped')
+    this.running = false
+    this.dialler.stop()
+    this.endOutbox(reason)
+    for (const line of this.lines.splice(0)) line.close(reason)
+  }
+
+  tick(): void {
+    if (this.current?.line.answering) this.outbox?.tick()
+    for (const line of this.lines) line.tick()
+    this.connectionsChanged()
+  }
+
+  /** A probe has come from the peer. */
+  probed(connection: Connection, heard: boolean | undefined): void {
+    const line = this.lineOf(connection)
+    if (line === undefined || line.heard === heard) return
+    line.heard = heard
+    this.choose()
+  }
+
+  connectionsChanged(): void {
+    if (!this.running) return
+    const { connectionManager, peerId } = this.init
+    const open = connectionManager.getConnections(peerId).filter(({ status }) => status === 'open')
+    const surplus = open.slice(0, -MAX_CONNECTIONS).filter((old) => old !== this.current?.line.connection)
+    const usable = open.filter((connection) => !connection.limits && !surplus.includes(connection))
+    const before = this.lines
+    this.lines = usable.map((connection) => this.lineOf(connection) ?? this.createLine(connection))
+    for (const line of before) {
+      if (this.lines.includes(line)) continue
+      const reason = new Error(line.closure)
+      line.close(reason)
+      this.noteFailure(line, reason)
+    }
+    // Whether the known ones are alive tells a move from a second copy.
+    if (this.lines.some((line) => !before.includes(line))) for (const line of before) line.probe()
+    for (const connection of surplus) this.discard(connection, new Error('too many connections'))
+    this.choose()
   }
 
   addressesChanged(): void {
-    if (this.outbox === undefined) this.interrupt.resolve()
+    this.dialler.addressesChanged()
   }
 
   /**
    * This member's own addresses have changed. A connection from one that it has lost dies without a
-   * word, and a ping takes half a minute to notice. So it dials again, and the newer connection wins.
+   * word, which takes a while to notice. So it dials again, and the newer connection wins.
    */
   renew(): void {
-    if (this.outbox === undefined) this.interrupt.resolve()
-    else void this.dial({ force: true })
+    this.dialler.renew()
   }
 
-  stop(): void {
-    this.running = false
-    this.outbox?.end(new Error('the service has stopped'))
-    this.interrupt.resolve()
+  private lineOf(connection: Connection): Line | undefined {
+    return this.lines.find((line) => line.connection === connection)
   }
 
-  private newestConnection(): Connection | undefined {
-    const { connectionManager, peerId } = this.init
-    return connectionManager
-      .getConnections(peerId)
-      .findLast(({ status, limits }) => status === 'open' && !limits)
-  }
-
-  private async use(connection: Connection): Promise<void> {
+  private createLine(connection: Connection): Line {
     tuneConnection(connection)
-    this.outbox = new Outbox(connection, this.init)
+    return new Line(connection, this.init.greeting, {
+      changed: () => this.choose(),
+      failed: (line, reason) => {
+        this.noteFailure(line, reason)
+        if (line.mute) this.discard(connection, reason)
+        this.choose()
+      },
+    })
+  }
+
+  private choose(): void {
+    if (!this.running) return
+    this.rank()
+    const { lines } = this
+    const usable = lines.filter((line) => line.open && line.listening !== false && line.heard !== false)
+    const best = usable.findLast(({ run }) => run !== undefined) ?? usable.at(-1)
+    this.dialler.setContact(
+      lines.some(({ mute }) => !mute) ? 'connected' : lines.length > 0 ? 'mute' : 'none',
+    )
+    if (best?.run !== undefined && best.run.name !== this.trouble.run) {
+      this.trouble = { run: best.run.name, failures: [], probation: 0 }
+    }
+    if (best === this.current?.line) return
+    this.endOutbox(new Error('the link has moved'))
+    if (!best?.open) return
+    this.current = { line: best, since: performance.now() }
+    this.outbox = new Outbox(best, this.init)
     this.epoch++
     this.init.opened()
-    const reason = await this.outbox.ended
-    this.outbox = undefined
-    this.error = reason.message
-    // A connection on which no stream opens is dead, whatever its status says.
-    if (reason.name === 'TimeoutError') connection.abort(reason)
   }
 
-  private async dial(options?: { force: boolean }): Promise<void> {
-    const { connectionManager, peerId } = this.init
-    const { interrupt } = this
-    const addresses = await this.init.addresses().catch(() => [])
-    // One at a time, so that a stale address cannot use up the time of the others.
-    // With no address at all, the host's peer routing may find one.
-    for (const target of addresses.length > 0 ? addresses : [peerId]) {
-      if (!this.running || interrupt !== this.interrupt) return
-      try {
-        await connectionManager.openConnection(target, options)
-        return
-      } catch (error) {
-        this.error = addresses.length > 0 ? (error as Error).message : 'no address is known'
-      }
+  private rank(): void {
+    const { lines } = this
+    for (const line of lines) {
+      const outranked = lines.some((other) => outranks(other, line))
+      const listening = outranked ? false : lines.some((other) => outranks(line, other)) || undefined
+      if (listening === line.listening) continue
+      line.listening = listening
+      line.probe()
     }
   }
 
-  private async sleep(ms: number): Promise<void> {
-    const timer = setTimeout(this.interrupt.resolve, jittered(ms))
-    await this.interrupt.promise
-    clearTimeout(timer)
+  private noteFailure(line: Line, reason: Error): void {
+    const { trouble } = this
+    const now = performance.now()
+    const inUse = line === this.current?.line
+    trouble.failures = trouble.failures.filter((at) => now - at < FLAPS_WITHIN_MS).slice(-FLAPS)
+    if (inUse) trouble.failures.push(now)
+    const flapping = trouble.failures.length >= FLAPS
+    this.error = flapping ? `the link keeps breaking: ${reason.message}` : reason.message
+    if (!inUse) return
+    this.endOutbox(reason)
+    trouble.probation = reason instanceof StalledError ? AFTER_STALL_MS : flapping ? AFTER_FLAPS_MS : 0
   }
+
+  private endOutbox(reason: Error): void {
+    const { outbox, current, trouble } = this
+    if (current !== undefined && performance.now() - current.since >= trouble.probation) trouble.probation = 0
+    this.outbox = this.current = undefined
+    outbox?.end(reason)
+  }
+
+  /** Closes a connection, unless the host has dialled it or has a stream on it. */
+  private discard(connection: Connection, reason: Error): void {
+    if (connection.direction === 'outbound' && !this.dialler.dialled.has(connection)) return
+    const isHosts = connection.streams.some(({ protocol, direction }) =>
+      protocol === '' ? direction === 'outbound' : !protocol.startsWith('/ocior/'),
+    )
+    if (!isHosts) connection.abort(reason)
+  }
+}
+
+/** Whether the lines lead to two processes that have run at the same time, of which `one` began first. */
+function outranks(one: Line, other: Line): boolean {
+  if (one.run === undefined || other.run === undefined || one.run.name === other.run.name) return false
+  return one.aliveAt >= other.metAt && isOlder(one.run, other.run)
+}
+
+function isOlder(one: Run, other: Run): boolean {
+  return Math.abs(one.began - other.began) < SAME_AGE_MS ? one.name < other.name : one.began < other.began
 }

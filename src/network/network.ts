@@ -15,12 +15,12 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { encode as varint } from 'uint8-varint'
 import { concat } from 'uint8arrays/concat'
 import { fromString } from 'uint8arrays/from-string'
-import { toString as toText } from 'uint8arrays/to-string'
 import { type Frame, frameHead, type Outgoing, type Route, type Span } from '../../protocols/core/frame.ts'
+import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
-import { type Budgets, MAX_STREAMS } from '../limits.ts'
+import { type Budgets, MAX_STREAMS, TICK_MS } from '../limits.ts'
 import type { Problem } from '../problem.ts'
 import { AddressBook, type AddressBookComponents } from './address-book.ts'
 import { dialsFirst } from './dialling.ts'
@@ -28,8 +28,19 @@ import { Discovery, LINK } from './discovery.ts'
 import { Inbox } from './inbox.ts'
 import { Link } from './link.ts'
 import { MemberTags } from './member-tags.ts'
+import type { LinkMessage } from './messages.pb.ts'
 import type { Outbox, StreamMode } from './outbox.ts'
-import { Progress } from './progress.ts'
+import { introducer } from './probes.ts'
+import {
+  copyProblems,
+  hasQuorum,
+  type LinkStatus,
+  linkStatus,
+  type Peer,
+  quorumProblem,
+  releaseProblems,
+} from './reach.ts'
+import { RELEASE_PROTOCOL, tellVersion } from './release.ts'
 
 export interface NetworkComponents extends AddressBookComponents {
   registrar: Registrar
@@ -48,18 +59,12 @@ interface NetworkInit {
   linkOpened(member: number): void
 }
 
-/** The link to one other member. */
-export interface LinkStatus {
-  readonly peerId: string
-  /** `foreign`: the peer runs a committee with another fingerprint. */
-  readonly state: 'connected' | 'missing' | 'foreign'
-  /** The peer's end of the connection, while `connected`. */
-  readonly address?: string
-  /** Why the last attempt failed, while `missing`. */
-  readonly error?: string
-  /** The peer's fingerprint, while `foreign`. */
-  readonly fingerprint?: string
-}
+export type { LinkStatus }
+
+/** Members seldom start together, so too few in reach is a problem only after this many ticks. */
+const GRACE_TICKS = 2
+
+const OUTSIDER = 'the peer is not a member of the committee'
 
 /** Frames and their bytes in one sub-protocol, before yamux and Noise add theirs. */
 export interface Traffic {
@@ -67,12 +72,6 @@ export interface Traffic {
   bytesSent: number
   messagesReceived: number
   bytesReceived: number
-}
-
-interface Peer {
-  readonly link: Link
-  readonly inbox: Inbox
-  readonly progress: Progress
 }
 
 export class Network {
@@ -89,6 +88,11 @@ export class Network {
   private readonly tags: MemberTags
   private readonly bulkListeners: ((member: number) => void)[] = []
   private readonly handled: string[] = []
+  private readonly introduction = introducer()
+  private readonly t: number
+  /** Ticks in a row at which too few members were in reach. */
+  private shortFor = 0
+  private timer: ReturnType<typeof setInterval> | undefined
 
   constructor(
     private readonly components: NetworkComponents,
@@ -97,6 +101,7 @@ export class Network {
     const { committee, self } = init
     this.peerIds = committee.members.map(({ peerId }) => peerIdFromString(peerId))
     this.members = new Map(committee.members.map(({ peerId }, member) => [peerId, member]))
+    this.t = committeeGroup(committee.protocol, committee.members.length).t
     this.protocols = [LINK, ...init.protocols]
     for (const { name } of this.protocols) {
       this.traffic[name] = { messagesSent: 0, bytesSent: 0, messagesReceived: 0, bytesReceived: 0 }
@@ -116,9 +121,12 @@ export class Network {
     })
     for (const member of this.members.values()) {
       if (member === self) continue
-      const progress = new Progress()
-      const [link, inbox] = [this.createLink(member, progress), this.createInbox(member, progress)]
-      this.peers.set(member, { link, inbox, progress })
+      const link = this.createLink(member)
+      this.peers.set(member, {
+        peerId: committee.members[member].peerId,
+        link,
+        inbox: this.createInbox(member, link),
+      })
     }
   }
 
@@ -126,7 +134,8 @@ export class Network {
   async listen(): Promise<void> {
     const { registrar } = this.components
     const limits = { maxInboundStreams: MAX_STREAMS, maxOutboundStreams: MAX_STREAMS }
-    for (const protocol of this.protocols) {
+    // A peer that finds `link` goes on to use the others, so it comes last.
+    for (const protocol of this.protocols.toReversed()) {
       await registrar.handle(
         protocol.id,
         (stream, connection) => this.accept(stream, connection, protocol),
@@ -134,6 +143,11 @@ export class Network {
       )
       this.handled.push(protocol.id)
     }
+    await registrar.handle(RELEASE_PROTOCOL, (stream, { remotePeer }) => {
+      if (this.peer(remotePeer) === undefined) stream.abort(new Error(OUTSIDER))
+      else tellVersion(stream)
+    })
+    this.handled.push(RELEASE_PROTOCOL)
     await this.tags.write()
   }
 
@@ -145,7 +159,8 @@ export class Network {
     events.addEventListener('peer:update', this.onPeerUpdate)
     this.discovery.start()
     this.tags.keepRenewing()
-    for (const { link } of this.peers.values()) void link.run()
+    for (const { link } of this.peers.values()) link.start()
+    this.timer = setInterval(() => this.tick(), TICK_MS)
   }
 
   async stop(): Promise<void> {
@@ -155,8 +170,8 @@ export class Network {
     events.removeEventListener('peer:update', this.onPeerUpdate)
     this.discovery.stop()
     this.tags.stop()
-    for (const { link, inbox, progress } of this.peers.values()) {
-      progress.stop()
+    clearInterval(this.timer)
+    for (const { link, inbox } of this.peers.values()) {
       link.stop()
       inbox.close()
     }
@@ -171,8 +186,7 @@ export class Network {
     const head = concat([varint(envelope.length + body.length), envelope])
     const traffic = this.traffic[protocol.name]
     this.forEachOutbox(outgoing.to, (outbox) => {
-      if (outbox.congested && !protocol.numbered && !protocol.bulk) return
-      outbox.send(id, head, outgoing)
+      if (!outbox.send(id, head, outgoing)) return
       traffic.messagesSent++
       traffic.bytesSent += head.length + body.length
     })
@@ -201,21 +215,23 @@ export class Network {
   }
 
   problems(): Problem[] {
-    return []
+    const peers = [...this.peers.values()]
+    const short = this.shortFor >= GRACE_TICKS && !hasQuorum(peers, this.t)
+    return [
+      ...copyProblems(peers, this.t),
+      ...releaseProblems(peers, this.t),
+      ...(short ? [quorumProblem(peers, this.t)] : []),
+    ]
   }
 
   status(): LinkStatus[] {
-    return [...this.peers].map(([member, { link, inbox }]) => {
-      const { peerId } = this.init.committee.members[member]
-      const fingerprint = inbox.fingerprint && toText(inbox.fingerprint, 'hex')
-      if (fingerprint !== undefined && fingerprint !== this.init.committee.fingerprint) {
-        return { peerId, state: 'foreign', fingerprint }
-      }
-      if (fingerprint === undefined || link.outbox === undefined) {
-        return { peerId, state: 'missing', error: link.error ?? 'not reached yet' }
-      }
-      return { peerId, state: 'connected', address: link.outbox.connection.remoteAddr.toString() }
-    })
+    return [...this.peers.values()].map(linkStatus)
+  }
+
+  private tick(): void {
+    const peers = [...this.peers.values()]
+    for (const { link } of peers) link.tick()
+    this.shortFor = hasQuorum(peers, this.t) ? 0 : this.shortFor + 1
   }
 
   private forEachOutbox({ first, n }: Span, action: (outbox: Outbox) => void): void {
@@ -231,7 +247,7 @@ export class Network {
 
   private accept(stream: Stream, connection: Connection, protocol: SubProtocol): void {
     const inbox = this.peer(connection.remotePeer)?.inbox
-    if (inbox === undefined) stream.abort(new Error('the peer is not a member of the committee'))
+    if (inbox === undefined) stream.abort(new Error(OUTSIDER))
     else inbox.accept(stream, connection, protocol)
   }
 
@@ -248,7 +264,7 @@ export class Network {
     if (isNew) this.peer(peer.id)?.link.addressesChanged()
   }
 
-  private createLink(member: number, progress: Progress): Link {
+  private createLink(member: number): Link {
     const { committee, self, streams, budgets } = this.init
     const fingerprint = fromString(committee.fingerprint, 'hex')
     return new Link({
@@ -260,7 +276,8 @@ export class Network {
       // Eight open all the streams of a quiet `hash` instance in one round trip.
       maxOpening: Math.max(8, Math.floor(128 / this.peerIds.length)),
       maxBacklog: budgets.backlog,
-      progress,
+      // The peers share this member's line, which may be slow.
+      firstWindow: Math.max(2 ** 14, Math.floor(2 ** 17 / this.peerIds.length)),
       bulkDrained: () => {
         for (const listener of this.bulkListeners) listener(member)
       },
@@ -272,20 +289,23 @@ export class Network {
     })
   }
 
-  private createInbox(member: number, progress: Progress): Inbox {
+  private createInbox(member: number, link: Link): Inbox {
     const { committee, budgets } = this.init
     return new Inbox({
       fingerprint: fromString(committee.fingerprint, 'hex'),
       maxValueSize: committee.maxValueSize,
       budget: budgets.arriving,
-      progress,
+      introduction: this.introduction,
       fault: (kind, { name }) => this.init.fault({ member, kind, protocol: name }),
-      frame: (frame) => {
+      frame: (frame, connection) => {
         const traffic = this.traffic[frame.protocol.name]
         traffic.messagesReceived++
         traffic.bytesReceived += frame.bytes.length
-        if (frame.protocol === LINK) this.discovery.receive(member, frame)
-        else this.init.frame(member, frame)
+        if (link.ignores(connection)) return
+        if (frame.protocol !== LINK) return this.init.frame(member, frame)
+        const { peerRecord, heard } = frame.message as LinkMessage
+        if (peerRecord === undefined) link.probed(connection, heard)
+        else this.discovery.receive(member, peerRecord)
       },
     })
   }

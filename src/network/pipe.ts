@@ -1,92 +1,113 @@
-import { type Connection, type Stream, TimeoutError } from '@libp2p/interface'
+import type { Connection, Stream } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
+import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import { MAX_STREAMS } from '../limits.ts'
-import type { Progress } from './progress.ts'
-import { limitDataFrames } from './shims/yamux.ts'
 
 /** Parts up to this size are copied together into one write. Larger ones are passed on as they are. */
 const SMALL = 4096
 
-/** Long enough that a busy link or a busy machine is not taken for a dead one. */
-const OPEN_TIMEOUT_MS = 30_000
-
 export interface PipeOwner {
-  /** The stream has passed `bytes` on to the connection. */
-  drained(bytes: number): void
+  /** The stream has passed on to the connection all that it held. */
+  drained(): void
   /** The stream is gone. With an error, frames may have been lost. */
   closed(pipe: Pipe, error: Error | undefined): void
 }
 
-/** One outbound stream, and the frames that wait for it to open or for the next write. */
+/** One outbound stream, and the bytes that wait for it to open or for the next write. */
 export class Pipe {
+  /** The size of the frames begun since it last had nothing to send. The peer may hold as much for it. */
+  load = 0
+  /** Ticks since it was last used, and in which it was to open or to send and did not. */
+  unusedFor = 0
+  stuckFor = 0
+
   private stream: Stream | undefined
   private opening: AbortController | undefined
-  private parts: Uint8Array[]
-  /** The bytes added since the stream last had nothing to send. */
-  private load = 0
-  private state: 'open' | 'ending' | 'ended' | 'aborted' = 'open'
+  private parts: Uint8Array[] = []
+  private greeting: Uint8Array | undefined
+  /** Bytes so far: of the frames begun, added, written to the stream, and gone from it at the last tick. */
+  private begun = 0
+  private added = 0
+  private written = 0
+  private goneAtTick = 0
+  private writing = false
+  private state: 'open' | 'ended' | 'aborted' = 'open'
 
   constructor(
-    private readonly protocolId: string,
+    readonly protocol: SubProtocol,
     greeting: Uint8Array,
     private readonly owner: PipeOwner,
   ) {
-    this.parts = [greeting]
+    this.greeting = greeting
   }
 
-  get idle(): boolean {
-    return this.load === 0
+  /** Bytes added that have not reached the connection. */
+  get held(): number {
+    return this.added - this.written + Math.min(this.written, this.stream?.writeBufferLength ?? 0)
   }
 
-  async open(connection: Connection, progress: Progress): Promise<void> {
+  async open(connection: Connection): Promise<void> {
     // Only a signal can reset a stream that is half open, and with one libp2p sets no time limit.
     this.opening = new AbortController()
     const options = { maxOutboundStreams: MAX_STREAMS, signal: this.opening.signal }
-    const timer = setInterval(() => {
-      if (!progress.isBusy(connection)) this.owner.closed(this, new TimeoutError('the peer opens no stream'))
-    }, OPEN_TIMEOUT_MS)
-    const stream = await connection.newStream(this.protocolId, options).finally(() => clearInterval(timer))
+    const stream = await connection.newStream(this.protocol.id, options)
     this.opening = undefined
     if (this.state === 'aborted') return stream.abort(new Error('the link was given up'))
     if (stream.status !== 'open') throw new Error('the peer reset the stream')
     this.stream = stream
-    limitDataFrames(stream)
-    // Only receipts come back, whose bytes mean nothing.
-    stream.addEventListener('message', () => progress.note(connection))
-    stream.addEventListener('idle', () => this.settle(stream))
+    // Nothing is to come back, and what has no listener is kept.
+    stream.addEventListener('message', () => {})
+    stream.addEventListener('idle', () => this.settle())
     stream.addEventListener('close', ({ error }) => {
       this.owner.closed(this, error ?? (this.state === 'ended' ? undefined : new Error('the stream closed')))
     })
     this.write()
   }
 
-  add(head: Uint8Array, body: Uint8Array): void {
-    this.parts.push(head, body)
-    this.load += head.length + body.length
+  /** A frame of `size` bytes is about to be added, perhaps in pieces. */
+  begin(size: number): void {
+    this.begun += size
+    this.load += size
+    this.unusedFor = 0
+  }
+
+  add(part: Uint8Array): void {
+    this.parts.push(part)
+    this.added += part.length
   }
 
   /** Sends all that was added in one write, if the stream is open yet. The greeting waits for company. */
   write(): void {
     const { stream, parts } = this
-    if (stream === undefined || this.state === 'aborted') return
+    if (stream === undefined || this.state !== 'open' || parts.length === 0) return
+    if (this.greeting !== undefined) parts.unshift(this.greeting)
+    this.greeting = undefined
+    this.parts = []
+    this.written = this.added
+    this.writing = true
     try {
-      if (!this.idle && parts.length > 0) {
-        this.parts = []
-        stream.send(join(parts))
-      }
-      if (this.state !== 'ending') return
-      this.state = 'ended'
-      stream.close().catch((error: Error) => stream.abort(error))
+      stream.send(join(parts))
     } catch (error) {
       this.owner.closed(this, error as Error)
     }
+    this.writing = false
   }
 
-  /** Closes the stream once all that was added has left. */
+  tick(): void {
+    const { held } = this
+    const gone = this.added - held
+    const stuck =
+      this.opening !== undefined || (this.stream !== undefined && held > 0 && gone === this.goneAtTick)
+    this.goneAtTick = gone
+    this.stuckFor = stuck ? this.stuckFor + 1 : 0
+    this.unusedFor = this.load === 0 && this.stream !== undefined ? this.unusedFor + 1 : 0
+  }
+
+  /** Closes a stream that is open and has nothing to send. */
   end(): void {
-    if (this.state === 'open') this.state = 'ending'
-    this.write()
+    this.state = 'ended'
+    this.stream?.close().catch((error: Error) => this.stream?.abort(error))
   }
 
   abort(error: Error): void {
@@ -95,11 +116,10 @@ export class Pipe {
     this.stream?.abort(error)
   }
 
-  private settle(stream: Stream): void {
-    if (this.parts.length > 0 || stream.writeBufferLength > 0) return
-    const { load } = this
-    this.load = 0
-    this.owner.drained(load)
+  private settle(): void {
+    if (this.written === this.begun) this.load = 0
+    // Whoever is writing sees for itself what has left.
+    if (!this.writing) this.owner.drained()
   }
 }
 
@@ -109,7 +129,8 @@ function join(parts: Uint8Array[]): Uint8Array | Uint8ArrayList {
   let from = 0
   parts.forEach((part, at) => {
     if (part.length <= SMALL) return
-    list.append(concat(parts.slice(from, at)), part)
+    if (from < at) list.append(concat(parts.slice(from, at)))
+    list.append(part)
     from = at + 1
   })
   if (from < parts.length) list.append(concat(parts.slice(from)))

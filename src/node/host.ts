@@ -2,11 +2,12 @@
 import '../platform/with-resolvers.ts'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
-import type { PrivateKey } from '@libp2p/interface'
+import type { PrivateKey, StreamMuxerFactory } from '@libp2p/interface'
 import { mdns } from '@libp2p/mdns'
 import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
 import { MAX_MEMBERS } from '../../protocols/core/group.ts'
+import { boundDataFrames, type Muxer } from '../network/shims/yamux.ts'
 
 /** Long enough that a busy link or a busy machine is not taken for a dead one. */
 const PATIENCE_MS = 30_000
@@ -19,7 +20,7 @@ export function hostOptions(privateKey: PrivateKey, listen: string[]): Omit<Libp
     addresses: { listen },
     transports: [tcp()],
     connectionEncrypters: [noise()],
-    streamMuxers: [yamux()],
+    streamMuxers: [boundedYamux],
     connectionManager: {
       // Many members may start together behind one address.
       inboundConnectionThreshold: MAX_MEMBERS,
@@ -28,8 +29,21 @@ export function hostOptions(privateKey: PrivateKey, listen: string[]): Omit<Libp
       inboundStreamProtocolNegotiationTimeout: PATIENCE_MS,
       outboundStreamProtocolNegotiationTimeout: PATIENCE_MS,
     },
-    connectionMonitor: { pingTimeout: { minTimeout: PATIENCE_MS / 2 } },
+    // libp2p weighs the pings' times by the wall clock. Set back an hour, that makes the timeout NaN for good,
+    // and every ping then aborts its connection. With an endless interval no time is weighed.
+    connectionMonitor: { pingTimeout: { minTimeout: PATIENCE_MS / 2, interval: Number.POSITIVE_INFINITY } },
   }
+}
+
+function boundedYamux(): StreamMuxerFactory {
+  const factory = yamux()()
+  const create = factory.createStreamMuxer.bind(factory)
+  factory.createStreamMuxer = (connection) => {
+    const muxer = create(connection)
+    boundDataFrames(muxer as unknown as Muxer)
+    return muxer
+  }
+  return factory
 }
 
 /** mDNS speaks to the whole local network, so it is off unless asked for. */

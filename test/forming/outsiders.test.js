@@ -1,9 +1,10 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import { pipe } from 'it-pipe'
 import { describe, expect, test } from 'vitest'
-import { FORMING_PROTOCOL, frames } from '../../src/forming/conversation.ts'
+import { frames } from '../../src/forming/conversation.ts'
 import { parseInvite, proofOf } from '../../src/forming/invite.ts'
 import { decodeMessage, encodeMessage, MAX_MESSAGE_SIZE } from '../../src/forming/messages.ts'
+import { FORMING_PROTOCOL } from '../../src/network/release.ts'
 import { amend, expectFormed, Person } from './helpers.js'
 
 /** A bare stream from one person to another. `next` gives undefined once it is over. */

@@ -1,14 +1,15 @@
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { describe, expect, it, vi } from 'vitest'
 import { SEND_WINDOW } from '../../src/limits.ts'
-import { tuneConnection } from '../../src/network/shims/connection.ts'
-import { limitDataFrames, paceWindowUpdates } from '../../src/network/shims/yamux.ts'
+import { tuneConnection, writeTogether } from '../../src/network/shims/connection.ts'
+import { paceWindowUpdates } from '../../src/network/shims/yamux.ts'
+import { hostOptions } from '../../src/node/host.ts'
 import '../../src/platform/with-resolvers.ts'
 import { eventually, startHost } from '../support/committee.js'
 
 /** A stream between two hosts, with the shims at both ends. `arrived(total)` waits for that many bytes. */
-async function pair(payloads) {
-  const start = async () => startHost(await generateKeyPair('Ed25519'))
+async function pair(payloads, options) {
+  const start = async () => startHost(await generateKeyPair('Ed25519'), options)
   const [sender, receiver] = [await start(), await start()]
   const accepted = Promise.withResolvers()
   await receiver.handle('/test/1', (inbound, far) => accepted.resolve({ inbound, far }))
@@ -19,21 +20,22 @@ async function pair(payloads) {
   inbound.addEventListener('message', ({ data }) => chunks.push(data.subarray()))
   tuneConnection(near)
   tuneConnection(far)
-  paceWindowUpdates(inbound, payloads)
-  limitDataFrames(outbound)
+  paceWindowUpdates(inbound, far, payloads)
   const arrived = (total) =>
     eventually(() => expect(chunks.reduce((sum, { length }) => sum + length, 0)).toBe(total))
   return { near, far, outbound, inbound, chunks, arrived }
 }
 
 describe('the shims on TCP, Noise and yamux', () => {
-  it('make one message and one write of a tick, read it without an exception and send no window update', async () => {
+  it('make one message and one write of what is written together, read it without an exception and send no window update', async () => {
     const { near, far, outbound, inbound, arrived } = await pair(false)
     const writes = vi.spyOn(near.maConn.socket, '_writev')
     const messages = vi.spyOn(near.muxer.maConn.handshake, 'encrypt')
     const lengths = vi.spyOn(far.muxer.maConn.decoder, 'lengthDecoder')
     const updates = vi.spyOn(inbound, 'sendFrame')
-    for (let sent = 0; sent < 5; sent++) outbound.send(new Uint8Array(10))
+    writeTogether(near, () => {
+      for (let sent = 0; sent < 5; sent++) outbound.send(new Uint8Array(10))
+    })
     await arrived(50)
     // yamux puts 12 bytes before each frame. Noise writes a length and then the message.
     expect(messages.mock.calls[0][0].length).toBeGreaterThanOrEqual(5 * (12 + 10))
@@ -43,23 +45,24 @@ describe('the shims on TCP, Noise and yamux', () => {
   })
 
   it.each([false, true])('carry many windows of bytes in order, with payloads: %s', async (payloads) => {
-    const { outbound, chunks, arrived } = await pair(payloads)
+    const { near, outbound, chunks, arrived } = await pair(payloads)
     const sizes = [1, 65_000, 196_596, 262_132, 262_144, 13, 3 * SEND_WINDOW, 1, 2 ** 20]
     const parts = sizes.map((size, at) => Buffer.alloc(size, at))
     let total = 0
     for (const part of parts) {
-      outbound.send(part)
+      writeTogether(near, () => outbound.send(part))
       total += part.length
       await arrived(total)
     }
     expect(Buffer.concat(chunks).equals(Buffer.concat(parts))).toBe(true)
-    expect(Math.max(...chunks.map(({ length }) => length))).toBeLessThanOrEqual(2 ** 18)
   })
 
   it('keep small and large writes of one tick in order, and send them before the connection closes', async () => {
     const { near, outbound, chunks, arrived } = await pair(true)
     const parts = [5, 20_000, 7, 9000, 9000, 3].map((size, at) => Buffer.alloc(size, at))
-    for (const part of parts) outbound.send(part)
+    writeTogether(near, () => {
+      for (const part of parts) outbound.send(part)
+    })
     await near.close()
     await arrived(38_015)
     expect(Buffer.concat(chunks).equals(Buffer.concat(parts))).toBe(true)
@@ -73,7 +76,11 @@ describe('the shims on TCP, Noise and yamux', () => {
       Buffer.alloc(8192),
     ])
     let sent = 0
-    while (sent < 10_000 && near.muxer.send(frameOfNoStream)) await sent++
+    for (let more = true; more && sent < 10_000; await sent++) {
+      writeTogether(near, () => {
+        more = near.muxer.send(frameOfNoStream)
+      })
+    }
     far.maConn.socket.resume()
     expect(sent).toBeLessThan(10_000)
   })
@@ -89,30 +96,19 @@ describe('the shims on TCP, Noise and yamux', () => {
     await eventually(() => expect(outbound.sendWindowCapacity).toBeGreaterThanOrEqual(SEND_WINDOW))
   })
 
-  it('end a connection on which a frame outgrows every window', async () => {
-    const { near, far } = await pair(false)
+  it('end a connection on which a frame outgrows every window, in a node of the commands', async () => {
+    const { near, far } = await pair(false, { streamMuxers: hostOptions().streamMuxers })
     near.muxer.send(Uint8Array.of(0, 0, 0, 0, 0, 0, 0, 1, 127, 255, 255, 255))
     for (let sent = 0; sent < 17; sent++) near.muxer.send(new Uint8Array(2 ** 20))
     await eventually(() => expect(far.status).toBe('aborted'))
   })
 
-  it("note a protocol of the service's in the peer store once, and any other each time", async () => {
-    const start = async () => startHost(await generateKeyPair('Ed25519'))
-    const [sender, receiver] = [await start(), await start()]
-    const protocols = ['/ocior/a/1.0.0', '/other/1', '/ocior/b/1.0.0']
-    await receiver.handle(protocols, () => {})
-    const connection = await sender.dial(receiver.getMultiaddrs())
-    tuneConnection(connection)
-    const merges = vi.spyOn(sender.peerStore, 'merge')
-    for (const protocol of [...protocols, ...protocols]) await connection.newStream(protocol)
-    expect(merges.mock.calls.flatMap(([, data]) => data.protocols ?? [])).toEqual([...protocols, '/other/1'])
-    expect((await sender.peerStore.get(receiver.peerId)).protocols).toEqual(expect.arrayContaining(protocols))
-  })
-
   it('leave other transports and muxers alone', () => {
     const connection = Object.freeze({ encryption: '/tls/1.0.0', maConn: Object.freeze({}), muxer: {} })
     expect(() => tuneConnection(connection)).not.toThrow()
-    expect(() => paceWindowUpdates(Object.freeze({ status: 'open' }), true)).not.toThrow()
-    expect(() => limitDataFrames(Object.freeze({ maxMessageSize: 1 }))).not.toThrow()
+    expect(() => paceWindowUpdates(Object.freeze({ status: 'open' }), connection, true)).not.toThrow()
+    const write = vi.fn()
+    writeTogether(connection, write)
+    expect(write).toHaveBeenCalledOnce()
   })
 })

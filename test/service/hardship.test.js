@@ -1,4 +1,3 @@
-import { TimeoutError } from '@libp2p/interface'
 import { multiaddr } from '@multiformats/multiaddr'
 import { concat } from 'uint8arrays/concat'
 import { expect, onTestFinished, test, vi } from 'vitest'
@@ -8,7 +7,7 @@ import { HALTING } from '../../protocols/halting/halting.ts'
 import { Network } from '../../src/network/network.ts'
 import { MapStore } from '../log/helpers.js'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
-import { frame, prefixed, startImpostor } from '../support/impostor.js'
+import { prefixed, startImpostor } from '../support/impostor.js'
 
 const shared = { streams: 'shared' }
 
@@ -74,27 +73,4 @@ test('a member that floods with bad frames has its streams reset, and the others
   await eventually(() => expect(stream.status).toBe('reset'))
   expect(committee.faults.length).toBeLessThan(10_000)
   expect(new Set(await committee.agree('id')).size).toBe(1)
-})
-
-test('a timeout ends an idle connection, but not one in the middle of a frame', async () => {
-  const committee = await TestCommittee.start(2, { down: [1] })
-  const impostor = await startImpostor(committee, 1)
-  const connect = async () => {
-    const stream = await impostor.open(0, FETCH)
-    await eventually(() => expect(committee.nodes[0].getConnections()).toHaveLength(1))
-    return [stream, committee.nodes[0].getConnections()[0]]
-  }
-  const [, idle] = await connect()
-  idle.abort(new TimeoutError())
-  expect(idle.status).not.toBe('open')
-  await eventually(() => expect(impostor.node.getConnections()).toEqual([]))
-
-  const [stream, busy] = await connect()
-  const receipt = new Promise((resolve) => stream.addEventListener('message', resolve))
-  stream.send(frame(FETCH, 'id', { value: new Uint8Array(1000) }).subarray(0, 500))
-  await receipt
-  busy.abort(new TimeoutError())
-  expect(busy.status).toBe('open')
-  busy.abort(new Error('any other reason'))
-  expect(busy.status).not.toBe('open')
 })

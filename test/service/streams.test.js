@@ -1,15 +1,41 @@
 import { setImmediate } from 'node:timers/promises'
 import { generateKeyPair } from '@libp2p/crypto/keys'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { Envelope } from '../../protocols/core/frame.pb.ts'
+import { MAX_LEASES } from '../../src/limits.ts'
 import { FrameReader } from '../../src/network/frame-reader.ts'
+import { Network } from '../../src/network/network.ts'
 import { bytes, eventually, startHost, TestCommittee } from '../support/committee.js'
+import { tickUntil, watchNetworks } from '../support/networks.js'
 
 const ours = (stream) => stream.protocol.startsWith('/ocior/')
 const openStreams = ({ nodes }) =>
   nodes.flatMap((node) => node.getConnections().flatMap(({ streams }) => streams.filter(ours)))
+
+const NUMBERED = new Set(
+  Object.values(CATALOGUE).flatMap(({ subProtocols }) =>
+    subProtocols.filter(({ numbered }) => numbered).map(({ id }) => id),
+  ),
+)
+const pooled = (committee) => openStreams(committee).filter(({ protocol }) => NUMBERED.has(protocol))
+const halted = ({ services }) =>
+  eventually(() => expect(services.flatMap((service) => service.status().instances)).toEqual([]))
+
+/** Lets time pass until the pools have closed all their streams. */
+async function expectPoolsToEmpty(committee, networkOf) {
+  await halted(committee)
+  const members = [...committee.nodes.keys()]
+  for (const member of members) {
+    const open = () =>
+      pooled({ nodes: [committee.nodes[member]] }).filter(
+        ({ direction, writeStatus }) => direction === 'outbound' && writeStatus === 'writable',
+      )
+    await tickUntil(networkOf(member), members.toSpliced(member, 1), () => expect(open().length).toBe(0))
+  }
+  await eventually(() => expect(pooled(committee).length).toBe(0))
+}
 
 /** Notes the protocol ID of each stream that the nodes open, and the tuples written to it. */
 function watchStreams({ nodes }) {
@@ -52,13 +78,21 @@ describe('a stream per tuple', () => {
     ['hash', 4, ['hash-dispersal', 'election', 'coin', 'hash-retrieval', 'abbba', 'abba', 'halting']],
     ['relaxed', 6, ['relaxed-dispersal', 'election', 'coin', 'relaxed-retrieval', 'ua', 'abba', 'halting']],
   ])(
-    '%s: each sub-protocol has its ID, each tuple its stream, and halting closes all',
+    '%s: each sub-protocol has its ID, each tuple its stream, and idle streams close',
     async (protocol, n, names) => {
+      const networkOf = watchNetworks()
+      // Neither instance gives back its streams before both have said all.
+      const release = vi.spyOn(Network.prototype, 'release').mockImplementation(() => {})
+      onTestFinished(() => release.mockRestore())
       const committee = await TestCommittee.start(n, { protocol })
       await committee.connected()
       const seen = watchStreams(committee)
       await Promise.all([committee.agree('one'), committee.agree('two')])
-      await eventually(() => expect(openStreams(committee)).toEqual([]))
+      await halted(committee)
+      const [calls, contexts] = [[...release.mock.calls], [...release.mock.contexts]]
+      release.mockRestore()
+      for (const [at, [id]] of calls.entries()) contexts[at].release(id)
+      await expectPoolsToEmpty(committee, networkOf)
 
       for (const { id } of CATALOGUE[protocol].subProtocols)
         expect(committee.nodes[0].getProtocols()).toContain(id)
@@ -76,14 +110,30 @@ describe('a stream per tuple', () => {
     },
   )
 
+  test('a stream that is given back serves later tuples, and none is opened for them', async () => {
+    const committee = await TestCommittee.start(2)
+    await committee.connected()
+    const seen = watchStreams(committee)
+    for (let id = 0; id < 5; id++) {
+      await committee.agree(`${id}`)
+      await halted(committee)
+    }
+    const dispersals = seen.filter(({ protocol }) => protocol === '/ocior/hash-dispersal/2.0.0')
+    expect(dispersals.map(({ tuples }) => tuples.size)).toEqual([5, 5])
+  })
+
   test('more instances than there are streams for all decide, and leave none open', async () => {
+    const networkOf = watchNetworks()
     const committee = await TestCommittee.start(2)
     await committee.connected()
     const decisions = await Promise.all(
       Array.from({ length: 200 }, (_, index) => committee.agree(`${index}`)),
     )
     for (const [first, second] of decisions) expect(first).toBe(second)
-    await eventually(() => expect(openStreams(committee)).toEqual([]))
+    const dispersals = pooled(committee).filter(({ protocol }) => protocol === '/ocior/hash-dispersal/2.0.0')
+    // Each of the two members sees its own streams and the other's.
+    expect(dispersals.length).toBeLessThanOrEqual(4 * (MAX_LEASES + 1))
+    await expectPoolsToEmpty(committee, networkOf)
     expect(committee.faults).toEqual([])
   })
 })

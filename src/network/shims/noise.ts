@@ -1,12 +1,11 @@
-/** Shims on the layer between the socket and the muxer. The cipher and its nonces stay Noise's own. */
+/** Shims on how Noise reads. They save work, and give the muxer the same bytes at the same moments. */
 import type { Counter, MessageStream } from '@libp2p/interface'
-import { Uint8ArrayList } from 'uint8arraylist'
+import type { Uint8ArrayList } from 'uint8arraylist'
 
-/** Writes are gathered up to this many bytes. Past it, copying costs more than a message does. */
+/** A message up to this size is left to Noise. */
 const SMALL = 16 * 1024
 
 export interface NoiseLayer extends MessageStream {
-  readonly writeStatus: string
   /** Cuts the connection's bytes into messages. */
   readonly decoder: {
     lengthDecoder(buffer: { byteLength: number }): number
@@ -19,43 +18,13 @@ export interface NoiseLayer extends MessageStream {
 
 export function tuneNoise(layer: Partial<NoiseLayer>): void {
   if (!isKnown(layer)) return
-  gatherFrames(layer)
   awaitLengthQuietly(layer)
   decryptWithoutCopy(layer)
 }
 
 function isKnown(layer: Partial<NoiseLayer>): layer is NoiseLayer {
-  const methods = [layer.send, layer.decrypt, layer.handshake?.decrypt]
+  const methods = [layer.decrypt, layer.handshake?.decrypt]
   return layer.decoder?.encodingLength?.(0) === 2 && methods.every((method) => typeof method === 'function')
-}
-
-/**
- * Makes one message of the small frames that several streams send together. They wait for a microtask
- * only, so they leave before libp2p, which awaits its muxer first, closes the connection.
- */
-function gatherFrames(layer: NoiseLayer): void {
-  const send = layer.send.bind(layer)
-  const held = new Uint8ArrayList()
-  const flush = (): void => {
-    if (held.length === 0) return
-    const frames = held.subarray()
-    held.consume(held.length)
-    try {
-      send(frames)
-    } catch (error) {
-      layer.abort(error as Error)
-    }
-  }
-  layer.send = (data) => {
-    // Refusing a write, and asking its sender to wait, are left to the layer.
-    if (held.length + data.length > SMALL || layer.writableNeedsDrain || layer.writeStatus !== 'writable') {
-      flush()
-      return send(data)
-    }
-    if (held.length === 0) queueMicrotask(flush)
-    held.append(data)
-    return true
-  }
 }
 
 /**

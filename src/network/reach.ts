@@ -1,0 +1,82 @@
+/** What the links say about this member's reach, for status and for people. */
+import type { Problem } from '../problem.ts'
+import type { Inbox } from './inbox.ts'
+import type { Link } from './link.ts'
+import { describeVersion } from './release.ts'
+
+/** The link to one other member. */
+export interface LinkStatus {
+  readonly peerId: string
+  /** `foreign`: the peer runs a committee with another fingerprint. */
+  readonly state: 'connected' | 'missing' | 'foreign'
+  /** The peer's end of the connection, while `connected`. */
+  readonly address?: string
+  /** Why frames do not get through, while `missing`. */
+  readonly error?: string
+  /** The peer's fingerprint, while `foreign`. */
+  readonly fingerprint?: string
+}
+
+export interface Peer {
+  readonly peerId: string
+  readonly link: Link
+  readonly inbox: Inbox
+}
+
+export function linkStatus({ peerId, link, inbox }: Peer): LinkStatus {
+  const missing = (error: string): LinkStatus => ({ peerId, state: 'missing', error })
+  if (link.version !== undefined) return missing(describeVersion(link.version))
+  if (inbox.foreign !== undefined) return { peerId, state: 'foreign', fingerprint: inbox.foreign }
+  if (inbox.barred) return missing('it has sent too many bad messages, and is not listened to for now')
+  const { state } = link
+  if (typeof state === 'string') return missing(state)
+  if (!inbox.greeted) return missing('it answers, but has no stream open to this member')
+  return { peerId, state: 'connected', address: state.remoteAddr.toString() }
+}
+
+/** `t` peers may be away. */
+export function hasQuorum(peers: readonly Peer[], t: number): boolean {
+  return peers.filter((peer) => linkStatus(peer).state !== 'connected').length <= t
+}
+
+export function quorumProblem(peers: readonly Peer[], t: number): Problem {
+  const away = peers.map(linkStatus).filter(({ state }) => state !== 'connected')
+  const causes = away.map(({ peerId, error }) => `${peerId}: ${error ?? 'it runs another committee'}`)
+  const n = peers.length + 1
+  const message = `${n - away.length} of ${n} members are in reach, and deciding takes ${n - t}. ${causes.join('; ')}.`
+  return { kind: 'link', message, blocking: true }
+}
+
+export function releaseProblems(peers: readonly Peer[], t: number): Problem[] {
+  const others = peers.flatMap(({ peerId, link: { version } }) =>
+    version === undefined ? [] : [`${peerId}: ${describeVersion(version)}`],
+  )
+  if (others.length === 0) return []
+  const message = `Members of different releases do not talk to each other. Bring all to one release. ${others.join('; ')}.`
+  return [{ kind: 'release', message, blocking: !hasQuorum(peers, t) }]
+}
+
+/** Of any t + 1 peers that say so, one is honest. Fewer are reported, and block nothing. */
+export function copyProblems(peers: readonly Peer[], t: number): Problem[] {
+  const problem = (message: string, blocking = false): Problem => ({ kind: 'second-copy', message, blocking })
+  const problems = peers
+    .filter(({ link }) => link.copies.length > 0)
+    .map(({ peerId, link }) =>
+      problem(
+        `Two processes run with the key of ${peerId}. The newer one, at ${link.copies[0].remoteAddr.toString().split('/p2p/')[0]}, is not listened to. Its operator must stop one.`,
+      ),
+    )
+  const saying = (heard: boolean) =>
+    peers.filter(({ link }) => link.heard === heard).map(({ peerId }) => peerId)
+  const [keeping, refusing] = [saying(true), saying(false)]
+  const by = (witnesses: string[]) => (witnesses.length > t ? 'its peers' : witnesses.join(' and '))
+  if (refusing.length > 0) {
+    const message = `According to ${by(refusing)}, an older process runs with this member's key, and this one is not listened to. Stop one of the two.`
+    problems.push(problem(message, refusing.length > t))
+  }
+  if (keeping.length > 0) {
+    const message = `According to ${by(keeping)}, a second process runs with this member's key. This one is older, and is still listened to. Stop the other.`
+    problems.push(problem(message))
+  }
+  return problems
+}
