@@ -1,3 +1,16 @@
+export const PROBLEM_KINDS: readonly Problem['kind'][] = [
+  'store',
+  'link',
+  'second-copy',
+  'release',
+  'predicate',
+  'lost-store',
+  'split',
+  'behind',
+  'limit',
+  'log',
+]
+
 /** Something that an operator should know of. It is listed for as long as it lasts. */
 export interface Problem {
   /** Later releases may add kinds. */

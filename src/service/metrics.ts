@@ -6,6 +6,7 @@ import type { CounterGroup, Histogram, Metrics, StopTimer } from '@libp2p/interf
 import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import type { Traffic } from '../network/network.ts'
+import { PROBLEM_KINDS } from '../problem.ts'
 import type { MvbaStatus } from './types.ts'
 
 const LATENCY_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300]
@@ -15,6 +16,12 @@ const TRAFFIC: [name: string, field: keyof Traffic, help: string][] = [
   ['ocior_received_bytes_total', 'bytesReceived', 'Bytes of frames received'],
   ['ocior_sent_messages_total', 'messagesSent', 'Frames sent'],
   ['ocior_received_messages_total', 'messagesReceived', 'Frames received'],
+]
+
+const LOG: [name: string, field: keyof MvbaStatus['log'], help: string][] = [
+  ['ocior_log_length', 'length', "Entries in this member's log"],
+  ['ocior_log_behind', 'behind', "Entries that the committee's log has beyond those, at least"],
+  ['ocior_log_waiting', 'waiting', 'Entries that this member holds and that have no index yet'],
 ]
 
 export class ServiceMetrics {
@@ -35,7 +42,7 @@ export class ServiceMetrics {
     this.faults.increment({ malformed: 0, oversized: 0, repeated: 0, misplaced: 0, invalid: 0 })
 
     metrics.registerMetric('ocior_open_instances', {
-      help: 'Instances that have not halted',
+      help: 'Instances that status lists',
       calculate: () => status().instances.length,
     })
     metrics.registerMetric('ocior_oldest_instance_seconds', {
@@ -51,6 +58,18 @@ export class ServiceMetrics {
         return counts
       },
     })
+    metrics.registerMetricGroup('ocior_problems', {
+      label: 'kind',
+      help: 'Problems that status lists',
+      calculate: () => {
+        const counts = Object.fromEntries(PROBLEM_KINDS.map((kind) => [kind, 0]))
+        for (const { kind } of status().problems) counts[kind]++
+        return counts
+      },
+    })
+    for (const [name, field, help] of LOG) {
+      metrics.registerMetric(name, { help, calculate: () => status().log[field] })
+    }
 
     const refusals = growth()
     metrics.registerCounter('ocior_refused_requests_total', {

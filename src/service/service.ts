@@ -137,6 +137,10 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     return this.#live().log.append(entry, signal)
   }
 
+  async sync({ signal }: AbortOptions = {}): Promise<number> {
+    return this.#live().log.sync(signal)
+  }
+
   log(options: LogOptions = {}): AsyncIterable<LogEntry> {
     return this.#live().log.read(options)
   }

@@ -11,6 +11,7 @@ import { RESEND } from '../engine/recovery.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import { NotRunningError, SplitError } from '../errors.ts'
 import { budgets } from '../limits.ts'
+import { LEAST_ROOM } from '../log/limits.ts'
 import { LOG_PROTOCOLS, OrderedLog } from '../log/log.ts'
 import { MEMORY_PROTOCOLS, Memory } from '../memory/memory.ts'
 import { Network, type NetworkComponents } from '../network/network.ts'
@@ -70,7 +71,7 @@ export class Session {
       this.network.countFault(reported.member)
       init.fault(reported, id)
     }
-    const largestValue = Math.max(maxValueSize, 256 * 1024)
+    const largestValue = Math.max(maxValueSize, LEAST_ROOM)
     const shared = { budgets: budgets(protocols, largestValue) }
 
     this.ledger = new Ledger(init.store, failed, init.entries)

@@ -20,9 +20,10 @@ import type { Problem } from '../problem.ts'
 import type { Store } from '../store/store.ts'
 
 /**
- * Says whether `value` may be decided in the instance `id`. It must be deterministic and the same at
- * every member, and must not change `value`. A throw counts as false. For an entry of the ordered log,
- * `id` is the empty string.
+ * Says whether `value` may be decided in the instance `id`. A decided value was true at one honest member
+ * at least. Members agree whatever it answers, and decide once all honest ones accept the honest
+ * proposals. It may be asked again, and must not change `value`. A throw counts as false. For an entry
+ * of the ordered log, `id` is the empty string.
  */
 export type Predicate = (value: Uint8Array, id: string) => boolean | Promise<boolean>
 
@@ -33,8 +34,8 @@ export interface MvbaInit {
   /** Without one, every value is valid. */
   predicate?: Predicate
   /**
-   * Without one, decisions stay in memory, and a member that restarts counts as faulty in the
-   * instances that it had open. The service opens and closes it.
+   * The service opens and closes it. Without one, all stays in memory, and a new process is a member
+   * that has lost its store: docs/recovery.md says what follows.
    */
   store?: Store
   /**
@@ -42,7 +43,10 @@ export interface MvbaInit {
    * per peer and sub-protocol, which costs less. Members with either setting work together.
    */
   streams?: 'tuple' | 'shared'
-  /** How many instances may be open before a proposal for another is refused. 1,024 by default. */
+  /**
+   * How many instances may be open before a proposal for another is refused, unless peers wait for
+   * that one. 1,024 by default.
+   */
   maxOpenInstances?: number
   /** How many bytes the open instances may hold in all. 1 GiB by default. */
   maxOpenBytes?: number
@@ -88,7 +92,7 @@ export interface MvbaEvents {
   /** This member has begun to take part in an instance. If it has not proposed yet, now is the time. */
   instance: CustomEvent<{ readonly id: string }>
   fault: CustomEvent<Fault>
-  /** The store has failed. The member has fallen silent, and stays so until it is restarted. */
+  /** The store has failed, or the committee has split. The member has fallen silent. */
   failure: CustomEvent<Error>
 }
 
@@ -98,6 +102,7 @@ export interface InstanceStatus {
   readonly log?: true
   /** For people, such as "1 of 3 proposals". The wording may change. */
   readonly waitingFor: string
+  /** Its age, which outlasts a restart and leaves out the time for which the member was down. */
   readonly seconds: number
 }
 
@@ -106,7 +111,7 @@ export interface MvbaStatus {
   readonly peerId: string
   readonly protocol: Protocol
   readonly links: readonly LinkStatus[]
-  /** Those that are open. */
+  /** Those that are open, and for a moment those that are decided. */
   readonly instances: readonly InstanceStatus[]
   readonly log: LogStatus
   /** Since the start, by the name of the sub-protocol. */
@@ -139,11 +144,17 @@ export interface Mvba extends TypedEventTarget<MvbaEvents> {
   decisions(): AsyncIterable<string>
   /**
    * Adds `entry` to the ordered log, and resolves with its index once that is on disk. The same bytes
-   * get the same index for ever, so a retry is safe. An invalid or oversized entry is rejected at once.
+   * get the same index for ever, so a retry is safe. An invalid or oversized entry is rejected at once,
+   * and one that t + 1 members refuse when they have.
    * While the pool is full the call waits, and when too many wait it rejects with a `LimitError`.
    * Aborting stops the wait; the entry may still be added.
    */
   append(entry: Uint8Array, options?: AbortOptions): Promise<number>
+  /**
+   * Waits until this member's log has every entry that was acknowledged at any member before the call,
+   * and resolves with its length. It needs n − t members, and adds nothing to the log.
+   */
+  sync(options?: AbortOptions): Promise<number>
   /** The log's entries, in the same order at every member. It throws when aborted or when the service stops. */
   log(options?: LogOptions): AsyncIterable<LogEntry>
   status(): MvbaStatus

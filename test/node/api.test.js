@@ -105,6 +105,8 @@ test('a client that hangs up stops only its wait, and the metrics count what fol
     expect.arrayContaining([
       'ocior_decision_seconds_count 1',
       'ocior_open_instances 0',
+      'ocior_problems{kind="store"} 0',
+      'ocior_log_behind 0',
       'ocior_links{state="connected"} 1',
       'ocior_faults_total{kind="malformed"} 0',
       'ocior_refused_requests_total 0',
