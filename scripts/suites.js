@@ -26,6 +26,11 @@ async function loadAgreement() {
   }
 }
 
+async function loadMemory() {
+  return (await import('../dist/src/simulator/memory/run.js')).runMemory
+}
+
 export const SUITES = {
   agreement: { load: loadAgreement, breaks: './breaks.js' },
+  memory: { load: loadMemory, breaks: './breaks-memory.js' },
 }

@@ -1,25 +1,47 @@
-/** Whether this member's store holds all that it has said, and so where it may speak. */
+/** Drives the guard: its record goes to the ledger, and then its messages are signed and sent. */
+import { randomBytes } from '@libp2p/crypto'
 import type { PrivateKey } from '@libp2p/interface'
-import type { Frame } from '../../protocols/core/frame.ts'
+import { toString as toText } from 'uint8arrays/to-string'
+import { type Frame, note } from '../../protocols/core/frame.ts'
+import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
-import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
+import type { Plain, SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
+import { Allowance } from '../network/allowance.ts'
 import type { Network } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
 import type { Ledger } from '../store/ledger.ts'
+import { Guard } from './guard.ts'
+import { ID_RATE, MESSAGE_COST, PAGE, RENEWAL_MS_PER_MEMBER, TICK_MS } from './limits.ts'
+import type { Mark } from './lineage.ts'
+import { DecidedList, pageOfWords, replyTo } from './lists.ts'
+import type { MemoryMessage } from './messages.pb.ts'
+import { problemsOf } from './problems.ts'
+import { load, save } from './stored.ts'
+import type { Condition, Message, Request, Standing } from './types.ts'
+import { fromWire, MEMORY, signedBytes, toWire } from './wire.ts'
 
-export const MEMORY_PROTOCOLS: readonly SubProtocol[] = []
+export type { Standing }
 
-/** `wait`: not known yet. `out`: peers hold words that this member has forgotten, so it only fetches. */
-export type Standing = 'speak' | 'wait' | 'out'
+export const MEMORY_PROTOCOLS: readonly SubProtocol[] = [MEMORY]
+
+/** How long a recovery stays among the problems, so that one which took a second is seen too. */
+const NOTICE_MS = 600_000
 
 /** What the memory needs of the engine. */
 export interface Instances {
+  /** The open instances. */
+  status(): { readonly id: string }[]
   /** The instances that have not halted here and hold numbered messages of `member`. */
   wordsOf(member: number): string[]
   /** `standing` may now give other answers. */
   standingChanged(): void
+  owns(id: string): boolean
+  isDecided(id: string): boolean
+  /** In an order that stays the same as more are decided. */
+  decidedIds(): AsyncIterable<string>
+  decision(id: string): Promise<unknown>
 }
 
 interface MemoryInit {
@@ -34,29 +56,209 @@ interface MemoryInit {
   failed(error: Error): void
 }
 
+interface Running {
+  readonly guard: Guard
+  readonly instances: Instances
+  /** By member. */
+  readonly peers: readonly { readonly allowance: Allowance; readonly list: DecidedList }[]
+}
+
 export class Memory {
-  constructor(readonly init: MemoryInit) {}
+  private readonly peerIds: string[]
+  private readonly t: number
+  private readonly signatures = new WeakMap<Mark, Promise<Uint8Array>>()
+  private running: Running | undefined
+  private ticker: ReturnType<typeof setInterval> | undefined
+  /** Runs for a while after each renewal. */
+  private pause: ReturnType<typeof setTimeout> | undefined
+  private spokeInPause = false
+  /** Whether peers' marks are in the ledger that no write may have taken. */
+  private unwritten = false
+  private advancing = false
+  private troubledAt = -Infinity
 
-  /** Once the ledger is open. */
-  async start(_instances: Instances): Promise<void> {}
+  constructor(private readonly init: MemoryInit) {
+    this.peerIds = init.committee.members.map(({ peerId }) => peerId)
+    this.t = committeeGroup(init.member.protocol, init.member.n).t
+  }
 
-  stop(): void {}
+  /** Once the ledger is open. Its first write will show that this member has run. */
+  async start(instances: Instances): Promise<void> {
+    const { member, ledger, afresh, ranBefore } = this.init
+    const guard = new Guard({
+      n: member.n,
+      t: this.t,
+      self: member.self,
+      storeless: !ledger.durable,
+      run: toText(randomBytes(8), 'hex'),
+      stored: load(ledger, this.peerIds),
+      afresh,
+      ranBefore,
+      owns: (id) => instances.owns(id),
+      isDecided: (id) => instances.isDecided(id),
+    })
+    const peers = this.peerIds.map(() => ({
+      allowance: new Allowance(ID_RATE, 2 * ID_RATE),
+      list: new DecidedList(() => instances.decidedIds()),
+    }))
+    this.running = { guard, instances, peers }
+    save(ledger, this.peerIds, guard.advance())
+  }
 
-  standing(_id: string): Standing {
-    return 'speak'
+  stop(): void {
+    clearInterval(this.ticker)
+    clearTimeout(this.pause)
+    for (const { list } of this.running?.peers ?? []) list.close()
+    this.running = undefined
+  }
+
+  standing(id: string): Standing {
+    return this.running?.guard.standing(id) ?? 'wait'
   }
 
   /** This member is about to say something that it must remember. Call it before `ledger.afterWrite`. */
-  spoke(): void {}
+  spoke(): void {
+    this.spokeInPause = this.pause !== undefined
+    if (this.spokeInPause || this.running === undefined) return
+    this.pause = setTimeout(() => {
+      this.pause = undefined
+      if (this.spokeInPause) this.spoke()
+    }, RENEWAL_MS_PER_MEMBER * this.init.member.n)
+    this.drive(({ guard }) => guard.renew())
+  }
 
   /** The engine holds `id` back, because its standing is `wait`. */
-  held(_id: string): void {}
+  held(id: string): void {
+    this.running?.guard.held(id)
+    if (this.advancing) return
+    // All that are held in one turn share a query.
+    this.advancing = true
+    queueMicrotask(() => {
+      this.advancing = false
+      this.drive(() => {})
+    })
+  }
 
-  linkOpened(_member: number): void {}
+  linkOpened(member: number): void {
+    this.drive(({ guard }) => {
+      this.ticker ??= setInterval(() => this.drive((running) => this.tick(running)), TICK_MS)
+      guard.linkOpened(member)
+    })
+  }
 
-  receive(_from: number, _frame: Frame): void {}
+  receive(from: number, frame: Frame): void {
+    const allowance = this.running?.peers[from].allowance
+    if (!allowance?.available) return
+    const read = frame.id === '' ? fromWire(frame.message as Plain<MemoryMessage>) : undefined
+    allowance.spend(MESSAGE_COST)
+    if (read === undefined) this.init.fault({ member: from, kind: 'malformed', protocol: MEMORY.name })
+    else this.attempt(this.take(from, ...read))
+  }
 
   problems(): Problem[] {
-    return []
+    if (this.running === undefined) return []
+    const { guard, instances } = this.running
+    const { member, ledger, afresh } = this.init
+    const open = guard.out.size > 0 ? instances.status() : []
+    return problemsOf({
+      guard,
+      t: this.t,
+      self: member.self,
+      peerIds: this.peerIds,
+      storeless: !ledger.durable,
+      afresh,
+      recently: performance.now() - this.troubledAt < NOTICE_MS,
+      out: open.map(({ id }) => id).filter((id) => guard.out.has(id)),
+    })
+  }
+
+  private async take(from: number, condition: Condition, message: Message): Promise<void> {
+    if (message.type === 'list' || message.type === 'query') return this.answer(from, message)
+    if (message.type === 'greeting' && message.yours !== undefined) {
+      this.running?.peers[from].allowance.spend(PAGE)
+      if (!(await this.isOwn(message.yours))) {
+        return this.init.fault({ member: from, kind: 'invalid', protocol: MEMORY.name })
+      }
+    }
+    this.drive(({ guard }) => guard.receive(from, condition, message))
+  }
+
+  private async answer(to: number, request: Request): Promise<void> {
+    if (this.running === undefined) return
+    const { guard, instances, peers } = this.running
+    const { allowance, list } = peers[to]
+    allowance.spend(request.type === 'query' ? request.ids.length : PAGE)
+    let answer: Message | undefined
+    if (request.type === 'query') answer = replyTo(request.ids, (id) => instances.isDecided(id))
+    else if (request.list === 'words') answer = pageOfWords(instances.wordsOf(to), request.after)
+    else answer = await list.page(request.after)
+    if (answer !== undefined) await this.send(to, guard.condition, answer)
+  }
+
+  private tick({ guard, peers }: Running): void {
+    guard.tick()
+    for (const { list } of peers) list.tick()
+    if (this.unwritten) this.init.ledger.afterWrite(() => {})
+    this.unwritten = false
+  }
+
+  private drive(input: (running: Running) => void): void {
+    const { running } = this
+    if (running === undefined) return
+    try {
+      input(running)
+      this.advance(running)
+    } catch (error) {
+      this.init.failed(error as Error)
+    }
+  }
+
+  private advance({ guard, instances }: Running): void {
+    const { ledger } = this.init
+    const step = guard.advance()
+    const { condition } = guard
+    if (guard.words !== undefined || guard.refill !== undefined) this.troubledAt = performance.now()
+    save(ledger, this.peerIds, step)
+    this.unwritten ||= step.marks.length > 0
+    if (step.record !== undefined || step.sends.length > 0) {
+      ledger.afterWrite(() => {
+        for (const [to, message] of step.sends) this.attempt(this.send(to, condition, message))
+      })
+    }
+    for (const id of step.fetches) {
+      // It rejects when the engine stops or the app abandons the instance, and neither is a reason to wait on.
+      const fetched = (): void => this.drive(() => guard.fetched(id))
+      instances.decision(id).then(fetched, fetched)
+    }
+    if (step.standingChanged) instances.standingChanged()
+  }
+
+  private async send(to: number, condition: Condition, message: Message): Promise<void> {
+    const signed = message.type === 'mark' ? { ...message, mark: await this.sign(message.mark) } : message
+    if (this.running !== undefined) this.init.network.send('', note(MEMORY, to, toWire(condition, signed)))
+  }
+
+  private async sign(mark: Mark): Promise<Mark> {
+    const { privateKey, member } = this.init
+    const signature =
+      this.signatures.get(mark) ?? Promise.resolve(privateKey.sign(signedBytes(member.fingerprint, mark)))
+    this.signatures.set(mark, signature)
+    return { ...mark, signature: await signature }
+  }
+
+  private async isOwn(mark: Mark): Promise<boolean> {
+    const { privateKey, member } = this.init
+    try {
+      const signature = mark.signature ?? new Uint8Array(0)
+      return await privateKey.publicKey.verify(signedBytes(member.fingerprint, mark), signature)
+    } catch {
+      // libp2p throws at a signature of the wrong length.
+      return false
+    }
+  }
+
+  /** Reading the store or signing can fail, and so does a read that the end of the session cuts short. */
+  private attempt(work: Promise<void>): void {
+    work.catch((error: Error) => this.running && this.init.failed(error))
   }
 }

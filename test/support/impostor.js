@@ -6,6 +6,7 @@ import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { frameHead, WHOLE } from '../../protocols/core/frame.ts'
 import { RESEND } from '../../src/engine/recovery.ts'
 import { LOG_PROTOCOLS } from '../../src/log/wire.ts'
+import { MEMORY } from '../../src/memory/wire.ts'
 import { LINK } from '../../src/network/discovery.ts'
 import { startHost } from './committee.js'
 
@@ -20,7 +21,9 @@ export function frame(protocol, id, message, { p = 1, theta = WHOLE, number = 1,
 
 /** Accepts every stream and reads none. One that it refused would end the sender's outbox, queue and all. */
 export function stopReading(node, protocol = 'hash') {
-  const ids = [LINK, RESEND, ...LOG_PROTOCOLS, ...CATALOGUE[protocol].subProtocols].map(({ id }) => id)
+  const ids = [LINK, MEMORY, RESEND, ...LOG_PROTOCOLS, ...CATALOGUE[protocol].subProtocols].map(
+    ({ id }) => id,
+  )
   return node.handle(ids, (stream) => stream.pause(), {
     maxInboundStreams: Infinity,
     maxOutboundStreams: Infinity,
