@@ -19,7 +19,7 @@ export async function appendLines(client: Client, file: string, json: boolean): 
   try {
     for await (const lines of readLines(streamInput(file))) {
       for (const group of groups(lines)) {
-        const results = await whileWaiting(client, undefined, appendGroup(client, group))
+        const results = await whileWaiting(client, 'entry', appendGroup(client, group))
         const output = group.flatMap((line) => {
           const index = tally.count(line, results.get(line))
           return index === undefined ? [] : json ? JSON.stringify({ line: line.number, index }) : `${index}`

@@ -24,7 +24,7 @@ export function addAppend(program: Command): void {
       const client = await connect(dir)
       if (lines) return (await import('./append-lines.ts')).appendLines(client, file, json ?? false)
       const appended = client.json<{ index: number }>('/v1/append', { body: await readInput(file) })
-      const { index } = await whileWaiting(client, undefined, appended)
+      const { index } = await whileWaiting(client, 'entry', appended)
       console.log(json ? JSON.stringify({ index }) : `${index}`)
     })
 }

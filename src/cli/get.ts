@@ -14,7 +14,7 @@ export function addGet(program: Command): void {
       const client = await connect(dir)
       const decision = client.bytes('/v1/decision', { query: { id, wait: wait && 'forever' } })
       try {
-        process.stdout.write(await (wait ? whileWaiting(client, id, decision) : decision))
+        process.stdout.write(await (wait ? whileWaiting(client, { id }, decision) : decision))
       } catch (error) {
         if ((error as Error).name !== 'UndecidedError') throw error
         throw new Error(`${(error as Error).message} Add --wait to wait for it.`)

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import type { Command } from 'commander'
 import type { LogLine } from '../node/api/log.ts'
 import { quoted } from '../node/plain-text.ts'
-import { connect, dirOption } from './member.ts'
+import { connect, dirOption, whileWaiting } from './member.ts'
 import { examples, jsonOption, printLine, wholeNumber } from './options.ts'
 
 interface LogFlags {
@@ -10,6 +10,7 @@ interface LogFlags {
   from: number
   limit?: number
   follow?: true
+  sync?: true
   json?: true
 }
 
@@ -21,6 +22,7 @@ export function addLog(program: Command): void {
     .option('--from <index>', 'the first entry to print', wholeNumber(0), 0)
     .option('--limit <count>', 'print at most this many entries', wholeNumber(0))
     .option('--follow', 'wait for further entries')
+    .option('--sync', 'first wait until this member has every entry that was acknowledged anywhere')
     .addOption(jsonOption())
     .addHelpText(
       'after',
@@ -29,8 +31,9 @@ export function addLog(program: Command): void {
     .action(log)
 }
 
-async function log({ dir, from, limit, follow, json }: LogFlags): Promise<void> {
+async function log({ dir, from, limit, follow, sync, json }: LogFlags): Promise<void> {
   const client = await connect(dir)
+  if (sync) await whileWaiting(client, 'sync', client.json('/v1/sync'))
   const query = { from: `${from}`, limit: limit?.toString(), follow: follow && 'true' }
   for await (const entry of client.lines<LogLine>('/v1/log', { query })) {
     await printLine(json ? JSON.stringify(entry) : `${entry.index} ${describeValue(entry.value)}`)

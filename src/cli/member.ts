@@ -42,15 +42,22 @@ export function checkId(id: string): string {
   }
 }
 
-/**
- * While a decision takes long, says on standard error what the instance waits for and what problems
- * the member has, each time that changes. Without an ID, the instance is the log's.
- */
-export async function whileWaiting<T>(
-  client: Client,
-  id: string | undefined,
-  decision: Promise<T>,
-): Promise<T> {
+/** An instance of the app's, entries of the log, or its sync. */
+type Subject = { id: string } | 'entry' | 'sync'
+
+function describeWait(what: Subject, { instances, log }: MvbaStatus): string {
+  if (typeof what === 'object') {
+    const open = instances.find(({ id, log }) => !log && id === what.id)
+    return `${quoted(what.id)} is waiting: ${open?.waitingFor ?? 'too few proposals'}`
+  }
+  const slot = instances.find(({ log }) => log)
+  const cause =
+    log.behind > 0 ? 'this member is catching up' : (slot?.waitingFor ?? 'too few members have answered')
+  return `The ${what} is waiting: ${cause}`
+}
+
+/** While an answer takes long, says on standard error why, and what problems the member has, as that changes. */
+export async function whileWaiting<T>(client: Client, what: Subject, answer: Promise<T>): Promise<T> {
   let waiting = true
   let told: string[] = []
   const look = async (): Promise<void> => {
@@ -58,18 +65,16 @@ export async function whileWaiting<T>(
     if (!waiting) return
     timer.refresh()
     if (status === undefined) return
-    const open = status.instances.find((instance) => (instance.log ? id === undefined : instance.id === id))
     const missing = status.links.filter(({ state }) => state !== 'connected').length
     const links = missing > 0 ? `; ${missing} of ${status.links.length} links are down` : ''
-    const line = `${id === undefined ? 'The entry' : quoted(id)} is waiting: ${open?.waitingFor ?? 'too few proposals'}${links}`
     // A member of an older release lists no problems.
-    const lines = [line, ...(status.problems ?? []).map(describeProblem)]
+    const lines = [describeWait(what, status) + links, ...(status.problems ?? []).map(describeProblem)]
     for (const news of lines.filter((line) => !told.includes(line))) console.error(news)
     told = lines
   }
   const timer = setTimeout(look, PROGRESS_MS)
   try {
-    return await decision
+    return await answer
   } finally {
     waiting = false
     clearTimeout(timer)

@@ -20,7 +20,7 @@ export function addPropose(program: Command): void {
       const client = await connect(dir)
       const body = await readInput(file)
       process.stdout.write(
-        await whileWaiting(client, id, client.bytes('/v1/propose', { query: { id }, body })),
+        await whileWaiting(client, { id }, client.bytes('/v1/propose', { query: { id }, body })),
       )
     })
 }

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { cp, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { describeStatus } from '../../src/cli/status.ts'
 import { createServer } from '../../src/node/api/server.ts'
 import { hasRun } from '../../src/node/folder/marker.ts'
 import { eventually } from '../support/committee.js'
@@ -34,6 +35,7 @@ test('of many entries each gets its index or its refusal, and the log is read in
   const following = page('from=2&limit=2&follow=true')
   await appendMany(member, [btoa('four')])
   expect(await following).toEqual(['three', 'four'])
+  expect(await member.client.json('/v1/sync')).toEqual({ length: 4 })
   await expectError(member.call('/v1/log?limit=-1'), 400, 'BadRequestError')
 })
 
@@ -56,7 +58,7 @@ test('append --lines prints an index for each line, and names those that are ref
   expect(stderr).toMatch(/^line 3 is refused: .*predicate/m)
   expect(stderr).toMatch(new RegExp(`^line 6 is refused: .*${LIMIT} bytes`, 'm'))
   expect(stderr).toMatch(/^7 lines: 3 appended, 1 in the log already, 1 empty and skipped, 2 refused$/m)
-  expect((await ocior(['log', '--dir', dir, '--limit', 2])).stdout).toBe('0 "one"\n1 "two"\n')
+  expect((await ocior(['log', '--dir', dir, '--sync', '--limit', 2])).stdout).toBe('0 "one"\n1 "two"\n')
 })
 
 test('list prints the decided IDs, and quotes those that would not show as they are', async () => {
@@ -132,4 +134,21 @@ test('health gives the error that has stopped the member its own name', async ()
     503,
     { error: 'RangeError', message: 'The member has stopped sending. See its log.' },
   ])
+})
+
+test('health and status say how far the log is behind, and status lists the problems', async () => {
+  const log = { length: 5, waiting: 0, behind: 70 }
+  expect(await health({ log })).toEqual([200, { reached: 1, needed: 1, members: 1, behind: 70 }])
+  const problems = [{ kind: 'store', blocking: true, message: 'The disk hangs.' }]
+  expect(describeStatus({ protocol: 'hash', links: [], instances: [], log, problems })).toMatch(
+    /^problems +1\n {2}blocked: The disk hangs.$.*^log +length 5, 0 waiting, at least 70 behind/ms,
+  )
+})
+
+test('settings.json can switch the log off', async () => {
+  const [dir] = (await testnet(1)).dirs
+  await editJson(join(dir, 'settings.json'), { log: false, maxOpenBytes: 2 ** 28 })
+  const { call, propose } = await start(dir)
+  await expectError(call('/v1/append', { method: 'POST', body: 'entry' }), 503, 'NotRunningError')
+  expect(await (await propose('x', 'value')).text()).toBe('value')
 })

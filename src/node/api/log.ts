@@ -1,7 +1,7 @@
 /** Reading the ordered log, a line of JSON per entry. */
 import { Answer, asBuffer, JSON_LINES } from './answers.ts'
 import { SLICE } from './limits.ts'
-import { badRequest, query, type RouteContext, type Routes } from './requests.ts'
+import { badRequest, hangUp, query, type RouteContext, type Routes } from './requests.ts'
 
 export interface LogLine {
   readonly index: number
@@ -32,6 +32,11 @@ export const logRoutes: Routes = (server, context) => {
     const follow = given.follow === 'true'
     const end = follow ? from + limit : Math.min(from + limit, service.status().log.length)
     await sendEntries(new Answer(reply, downloads), context, { from, end, follow })
+  })
+
+  server.get('/v1/sync', { exposeHeadRoute: false }, async (request, reply) => {
+    query(request)
+    return { length: await service.sync({ signal: hangUp(reply) }) }
   })
 }
 

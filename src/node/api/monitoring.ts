@@ -32,7 +32,7 @@ export const monitoringRoutes: Routes = (server, { service, committee, metrics, 
   })
 
   server.get(HEALTH, async (request) => {
-    const { links, problems } = service.status()
+    const { links, problems, log } = service.status()
     const blocking = problems.filter((problem) => problem.blocking)
     const trusted = hasToken(request)
     const causes = new Set(blocking.map(({ kind, message }) => (trusted ? message : CAUSES[kind])))
@@ -61,6 +61,7 @@ export const monitoringRoutes: Routes = (server, { service, committee, metrics, 
       reached,
       needed: n - t,
       members: n,
+      ...(log.behind > 0 && { behind: log.behind }),
       ...(problems.length > 0 && { problems: [...new Set(problems.map(({ kind }) => kind))] }),
     }
   })
