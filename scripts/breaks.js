@@ -126,7 +126,6 @@ const IN_PROTOCOLS = [
     '(rank) => this.vote(rank) && this.verdict(rank)',
   ],
   ['Verdicts: every vote is 1', 'election/pass.ts', 'vote.abba.input(vote.cast)', 'vote.abba.input(true)'],
-  ['Verdicts: no vote without a verdict', 'election/pass.ts', 'verdict ?? vote.abba.output', 'verdict'],
   [
     'Verdicts: a false is for ever',
     'core/verdicts.ts',
@@ -147,7 +146,6 @@ const IN_PROTOCOLS = [
   ],
   ['Passes: none is begun', 'election/elected.ts', ' || this.candidates.some(regrets)', ''],
   ['Passes: none is followed', 'election/elected.ts', 'this.next.begun || ', ''],
-  ['Passes: earlier ones are dropped', 'election/elected.ts', 'this.past.push(this.pass)', ''],
   [
     'Passes: leaders are not gone over again',
     'core/turns.ts',

@@ -45,7 +45,8 @@ export class ElectedAgreement implements Agreement {
   private readonly election: Election
   private readonly turns: Turns
   private readonly candidates: Trial[] = []
-  private readonly past: Pass[] = []
+  /** All that were begun, since slower members still need the earlier ones. The last is `pass`. */
+  private readonly passes: Pass[]
   private pass: Pass
   /** Made when every leader has failed in `pass`. */
   private next: Pass | undefined
@@ -59,6 +60,7 @@ export class ElectedAgreement implements Agreement {
   ) {
     this.election = new Election(scope)
     this.pass = new Pass(scope.context, scope.group, 0)
+    this.passes = [this.pass]
     this.turns = new Turns(scope.context, (rank) => this.vote(rank))
     this.prepareRanks()
   }
@@ -87,8 +89,8 @@ export class ElectedAgreement implements Agreement {
 
   startPass(): void {
     if (this.next === undefined) return
-    this.past.push(this.pass)
     this.pass = this.next
+    this.passes.push(this.pass)
     this.next = undefined
     this.scope.context.verdicts.forget()
     this.turns.rewind()
@@ -107,9 +109,8 @@ export class ElectedAgreement implements Agreement {
     while (this.prepareRanks())
 
     if (context.replaysFormat1) return
-    for (const rank of this.candidates.keys()) {
-      this.vote(rank)
-      for (const pass of this.past) pass.advance(rank, undefined)
+    for (const pass of this.passes) {
+      for (const rank of this.candidates.keys()) pass.advance(rank, this.verdict(rank))
     }
     if (this.turns.rank < n || this.next !== undefined || this.pass.number + 1 === MAX_PASSES) return
     this.next = new Pass(context, group, this.pass.number + 1)

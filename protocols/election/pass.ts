@@ -55,8 +55,7 @@ export class Pass {
   /** `verdict` is this member's own, if it has one. Only the first counts. Gives the agreement's bit. */
   advance(rank: number, verdict: boolean | undefined): boolean | undefined {
     const vote = this.votes[rank]
-    // Slower members may need this one in further rounds, and its predicate may never answer.
-    vote.cast ??= verdict ?? vote.abba.output
+    vote.cast ??= verdict
     if (vote.cast !== undefined) vote.abba.input(vote.cast)
     vote.abba.advance()
     return vote.abba.output

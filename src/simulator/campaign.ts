@@ -51,7 +51,7 @@ export function campaignRun(seed: number): Settings {
     faulty: t > 1 && random.chance(0.1) ? 1 + random.below(t - 1) : t,
     size: large ? (t + 1) * SMALL_SYMBOL + size : size,
     predicates: upgrade || random.chance(0.4) ? 'steady' : random.pick(PREDICATES.slice(1)),
-    abstain: random.chance(0.12) ? 1 + random.below(Math.max(t, 1)) : 0,
+    abstain: random.chance(adversary === 'selective' ? 0.5 : 0.1) ? 1 + random.below(Math.max(t, 1)) : 0,
     upgrade,
     placement: random.chance() ? 'anywhere' : random.pick(PLACEMENTS),
     coin: random.chance(0.02) ? 'real' : 'fast',

@@ -1,4 +1,7 @@
 /** Faulty members that say only what the real state machine says, but not all of it or not to all. */
+import { COIN } from '../../../protocols/coin/coin.ts'
+import { type Frame, WHOLE } from '../../../protocols/core/frame.ts'
+import { ELECTION } from '../../../protocols/election/election.ts'
 import { entry } from '../collections.ts'
 import type { Adversary, Plan } from '../opponent.ts'
 import { Audiences } from './audiences.ts'
@@ -29,8 +32,16 @@ export const twins: Plan<Adversary> = (stage) => {
   }
 }
 
-/** Each kind of message goes to just enough members to reach a threshold, or to one too few. */
+/**
+ * Each kind of message goes to just enough members to reach a threshold, or to one too few. In some
+ * runs all that concerns the election goes to one member alone, which may then be the only one with the coin.
+ */
 export const selective: Plan<Adversary> = (stage) => {
   const audiences = new Audiences(stage, stage.random.pick([0.2, 0.5]))
-  return { tamper: ({ frame }, to) => (audiences.includes(frame, to) ? frame.message : undefined) }
+  const favoured = stage.random.chance(0.3) ? stage.honest[0] : undefined
+  const reaches = (frame: Frame, to: number): boolean => {
+    const elects = frame.protocol === ELECTION || (frame.protocol === COIN && frame.theta === WHOLE)
+    return elects && favoured !== undefined ? to === favoured : audiences.includes(frame, to)
+  }
+  return { tamper: ({ frame }, to) => (reaches(frame, to) ? frame.message : undefined) }
 }
