@@ -1,11 +1,11 @@
-// Writes the sources that are derived from others: `x.pb.ts` beside each `x.proto`, and the coding kernel.
+// Writes the sources that are derived from others: `x.pb.ts` beside each `x.proto`, and `x.generated.ts` beside each `x.wat`.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { generate } from 'protons'
 import { assemble } from './assemble.js'
 
-await assemble('protocols/coding/simd.wat')
+for (const file of readdirSync('protocols', { recursive: true })) if (file.endsWith('.wat')) await assemble(join('protocols', file))
 
 // protons names its output `x.ts`, which beside `x.proto` may be a source file.
 const output = mkdtempSync(join(tmpdir(), 'ocior-protons-'))

@@ -220,7 +220,7 @@ export class Network {
     return [
       ...copyProblems(peers, this.t),
       ...releaseProblems(peers, this.t),
-      ...(short ? [quorumProblem(peers, this.t)] : []),
+      ...(short ? [quorumProblem(peers)] : []),
     ]
   }
 

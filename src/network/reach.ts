@@ -39,12 +39,10 @@ export function hasQuorum(peers: readonly Peer[], t: number): boolean {
   return peers.filter((peer) => linkStatus(peer).state !== 'connected').length <= t
 }
 
-export function quorumProblem(peers: readonly Peer[], t: number): Problem {
+export function quorumProblem(peers: readonly Peer[]): Problem {
   const away = peers.map(linkStatus).filter(({ state }) => state !== 'connected')
   const causes = away.map(({ peerId, error }) => `${peerId}: ${error ?? 'it runs another committee'}`)
-  const n = peers.length + 1
-  const message = `${n - away.length} of ${n} members are in reach, and deciding takes ${n - t}. ${causes.join('; ')}.`
-  return { kind: 'link', message, blocking: true }
+  return { kind: 'link', message: `Too many members are out of reach. ${causes.join('; ')}.`, blocking: true }
 }
 
 export function releaseProblems(peers: readonly Peer[], t: number): Problem[] {
