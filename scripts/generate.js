@@ -5,7 +5,8 @@ import { basename, join } from 'node:path'
 import { generate } from 'protons'
 import { assemble } from './assemble.js'
 
-for (const file of readdirSync('protocols', { recursive: true })) if (file.endsWith('.wat')) await assemble(join('protocols', file))
+for (const file of readdirSync('protocols', { recursive: true }))
+  if (file.endsWith('.wat')) await assemble(join('protocols', file))
 
 // protons names its output `x.ts`, which beside `x.proto` may be a source file.
 const output = mkdtempSync(join(tmpdir(), 'ocior-protons-'))

@@ -221,7 +221,7 @@ export class Link {
 /** Whether the lines lead to two processes that have run at the same time, of which `one` began first. */
 function outranks(one: Line, other: Line): boolean {
   if (one.run === undefined || other.run === undefined || one.run.name === other.run.name) return false
-  return one.aliveAt >= other.metAt && isOlder(one.run, other.run)
+  return one.aliveAt >= other.metAt && other.aliveAt >= one.metAt && isOlder(one.run, other.run)
 }
 
 function isOlder(one: Run, other: Run): boolean {
