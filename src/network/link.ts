@@ -161,7 +161,9 @@ export class Link {
     this.rank()
     const { lines } = this
     const usable = lines.filter((line) => line.open && line.listening !== false && line.heard !== false)
-    const best = usable.findLast(({ run }) => run !== undefined) ?? usable.at(-1)
+    // A move costs frames and streams, so none is made to a line that has not answered yet.
+    const inUse = usable.find((line) => line === this.current?.line)
+    const best = usable.findLast(({ run }) => run !== undefined) ?? inUse ?? usable.at(-1)
     this.dialler.setContact(
       lines.some(({ mute }) => !mute) ? 'connected' : lines.length > 0 ? 'mute' : 'none',
     )

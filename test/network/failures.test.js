@@ -131,7 +131,8 @@ describe('a link that fails', () => {
   })
 
   test('because the peer answers probes and leaves another stream unread', async () => {
-    const { committee, network } = await pair()
+    const { committee, networkOf } = await throughProxy()
+    const network = networkOf(0)
     await committee.nodes[1].handle(FETCH.id, (stream) => stream.pause(), { force: true })
     network.send('aid', note(FETCH, 1, { value: new Uint8Array(4_000_000) }))
     await eventually(() => expect(network.link(1).outbox.frames.held).toBeGreaterThan(0))
