@@ -2,11 +2,15 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { basename } from 'node:path'
 import loadWabt from 'wabt'
+import field from './field.js'
 
-/** Writes `x.generated.ts` beside `x.wat`. */
+/** Writes `x.generated.ts` beside `x.wat`. The comment `(; field.js ;)` stands for that script's functions. */
 export async function assemble(source) {
   const wabt = await loadWabt()
-  const module = wabt.parseWat(source, readFileSync(source, 'utf8'))
+  const module = wabt.parseWat(
+    source,
+    readFileSync(source, 'utf8').replace('(; field.js ;)', () => field),
+  )
   module.validate()
   const { buffer } = module.toBinary({})
   module.destroy()

@@ -3,9 +3,8 @@
  * degree t, and the member at place i holds f(i + 1). Any t + 1 values fix f; t say nothing of f(0).
  */
 import { MAX_MEMBERS } from '../core/group.ts'
+import { sumOfMultiples, type Table, type Term } from './curve.ts'
 import {
-  add,
-  multiply,
   multiplyAdd,
   ORDER,
   type Point,
@@ -35,18 +34,24 @@ for (let d = 2n; d < MAX_MEMBERS; d++) {
 }
 
 /** λ_i = Π (j + 1)/(j − i) over the other places j. Places are public, so plain integers will do. */
-function lagrangeCoefficient(place: number, places: readonly number[]): Scalar {
+function lagrangeCoefficient(place: number, places: readonly number[]): bigint {
   let product = 1n
   for (const other of places) {
     if (other === place) continue
     const numerator = BigInt(Math.sign(other - place) * (other + 1))
     product = (product * numerator * INVERSES[Math.abs(other - place)]) % ORDER
   }
-  return scalarOf(product)
+  return product < 0n ? product + ORDER : product
 }
 
 /** f(0)·P from the points f(place + 1)·P by place, which must outnumber the degree of f. */
-export function interpolate(points: ReadonlyMap<number, Point>): Point {
+export function interpolate(points: ReadonlyMap<number, Table>): Point {
   const places = [...points.keys()]
-  return [...points].map(([place, point]) => multiply(lagrangeCoefficient(place, places), point)).reduce(add)
+  const terms = [...points].map(([place, table]): Term => {
+    const coefficient = lagrangeCoefficient(place, places)
+    // Many coefficients are small integers, and with its sign apart a negative one is as short as a positive one.
+    const negative = coefficient > ORDER / 2n
+    return { scalar: scalarOf(negative ? -coefficient : coefficient), table, negative }
+  })
+  return sumOfMultiples(terms)
 }

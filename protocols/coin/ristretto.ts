@@ -1,11 +1,12 @@
 /**
  * The group ristretto255 (RFC 9496), written additively: generator G, prime order ℓ.
  *
- * Scalars and points are their canonical 32-byte encodings, and libsodium does all arithmetic on
- * secrets, in constant time. Check foreign bytes with `isScalar` or `isPoint`; on what passes, and on
+ * Scalars and points are their canonical 32-byte encodings, and libsodium does the arithmetic
+ * here, in constant time. Check foreign bytes with `isScalar` or `isPoint`; on what passes, and on
  * their own results, the other functions never throw.
  */
 import type Sodium from 'libsodium-wrappers-sumo'
+import { loadCurve } from './curve.ts'
 
 /** An integer below ℓ, little-endian. */
 export type Scalar = Uint8Array
@@ -18,10 +19,10 @@ export const ORDER = 2n ** 252n + 27742317777372353535851937790883648493n
 
 let loaded: typeof Sodium | undefined
 
-/** Loads libsodium, which takes long enough to be put off until needed. Await it before any other call. */
+/** Loads libsodium and curve.ts, which takes long enough to be put off until needed. Await it before any other call. */
 export async function loadRistretto(): Promise<void> {
   const { default: library } = await import('libsodium-wrappers-sumo')
-  await library.ready
+  await Promise.all([library.ready, loadCurve()])
   loaded = library
 }
 

@@ -12,20 +12,26 @@
  */
 import { equalBytes, HASH_SIZE } from '../core/bytes.ts'
 import type { Group } from '../core/group.ts'
+import {
+  generatorTable,
+  multiplySecret,
+  sumOfMultiples,
+  type Table,
+  TEETH,
+  type Teeth,
+  tabulate,
+} from './curve.ts'
 import { COIN_SHARE_SIZE, type CoinKey } from './key.ts'
 import { interpolate } from './polynomial.ts'
 import {
   ELEMENT_SIZE,
   hashToPoint,
   hashToScalar,
-  isPoint,
   isScalar,
-  multiply,
   multiplyAdd,
   multiplyGenerator,
   type Point,
   type Scalar,
-  subtract,
   taggedHash,
 } from './ristretto.ts'
 
@@ -35,11 +41,17 @@ const CHALLENGE_TAG = 'ocior/coin/1/challenge'
 const VALUE_TAG = 'ocior/coin/1/value'
 
 /** How many names a key keeps the base point of. Forgetting one costs only time. */
-const REMEMBERED_NAMES = 64
+const REMEMBERED_NAMES = 256
 
 /** Whether `secret` is the one behind a verification key. */
 export function secretFits(secret: Uint8Array, verificationKey: Point): boolean {
   return isScalar(secret) && equalBytes(multiplyGenerator(secret), verificationKey)
+}
+
+function tableOf(point: Point, teeth: Teeth): Table {
+  const table = tabulate(point, teeth)
+  if (table === undefined) throw new RangeError('A key or share that was not checked first is no point')
+  return table
 }
 
 export class ThresholdKey implements CoinKey {
@@ -47,6 +59,8 @@ export class ThresholdKey implements CoinKey {
   readonly #place: number
   readonly #secret: Scalar
   readonly #verificationKeys: readonly Point[]
+  /** By place, each made when the first share from there is checked. */
+  readonly #keyTables: Table[] = []
   readonly #bases = new Map<string, Point>()
 
   /** Stored keys must first pass `isPoint`, and a stored secret `secretFits`. */
@@ -59,15 +73,16 @@ export class ThresholdKey implements CoinKey {
 
   share(name: Uint8Array): Uint8Array {
     const base = this.#base(name)
-    const point = multiply(this.#secret, base)
+    const baseTable = tableOf(base, TEETH.twice)
+    const point = multiplySecret(this.#secret, baseTable)
     // One nonce under two challenges reveals the secret. These three fix all that the challenge covers.
     const nonce = hashToScalar(NONCE_TAG, Uint8Array.of(this.#place), this.#secret, base)
     const challenge = this.#challenge(
       this.#place,
       base,
       point,
-      multiplyGenerator(nonce),
-      multiply(nonce, base),
+      multiplySecret(nonce, generatorTable()),
+      multiplySecret(nonce, baseTable),
     )
     const share = new Uint8Array(COIN_SHARE_SIZE)
     share.set(point)
@@ -82,10 +97,18 @@ export class ThresholdKey implements CoinKey {
     const point = share.subarray(0, ELEMENT_SIZE)
     const challenge = share.subarray(ELEMENT_SIZE, 2 * ELEMENT_SIZE)
     const response = share.subarray(2 * ELEMENT_SIZE)
-    if (!isScalar(challenge) || !isScalar(response) || !isPoint(point)) return false
+    if (!isScalar(challenge) || !isScalar(response)) return false
+    const pointTable = tabulate(point, TEETH.once)
+    if (pointTable === undefined) return false
     const base = this.#base(name)
-    const onGenerator = subtract(multiplyGenerator(response), multiply(challenge, key))
-    const onBase = subtract(multiply(response, base), multiply(challenge, point))
+    this.#keyTables[place] ??= tableOf(key, TEETH.often)
+    const commitment = (from: Table, multiple: Table): Point =>
+      sumOfMultiples([
+        { scalar: response, table: from },
+        { scalar: challenge, table: multiple, negative: true },
+      ])
+    const onGenerator = commitment(generatorTable(), this.#keyTables[place])
+    const onBase = commitment(tableOf(base, TEETH.once), pointTable)
     return equalBytes(challenge, this.#challenge(place, base, point, onGenerator, onBase))
   }
 
@@ -94,7 +117,9 @@ export class ThresholdKey implements CoinKey {
       throw new RangeError(`A coin takes ${this.#threshold} verified shares, not ${shares.size}`)
     }
     const enough = [...shares].slice(0, this.#threshold)
-    const points = new Map(enough.map(([place, share]) => [place, share.subarray(0, ELEMENT_SIZE)]))
+    const points = new Map(
+      enough.map(([place, share]) => [place, tableOf(share.subarray(0, ELEMENT_SIZE), TEETH.once)]),
+    )
     return taggedHash(VALUE_TAG, this.#base(name), interpolate(points)).slice(0, HASH_SIZE)
   }
 
