@@ -12,6 +12,7 @@ import { readFrame, symbolSize, type Value, writeFrameEnd } from './frame.ts'
 import { interpolationMatrix } from './interpolation.ts'
 import { type Kernel, plainKernel } from './kernel.ts'
 import { locateErrors } from './locator.ts'
+import { withScratch } from './scratch.ts'
 import { loadSimdKernel } from './simd-kernel.ts'
 
 export type { Value }
@@ -80,11 +81,38 @@ export class Code {
 
   /** The value whose codeword has exactly these k symbols, or undefined if no value's does. */
   decode(symbols: ReadonlyMap<number, Uint8Array>): Value | undefined {
-    if (symbols.size !== this.k) {
-      throw new RangeError(`Erasure decoding takes exactly ${this.k} symbols, not ${symbols.size}`)
-    }
-    const words = this.#wordsOf(symbols)
-    return words.length === 1 ? this.#interpolate(words[0]) : undefined
+    const word = this.#onlyWordOf(symbols)
+    return word && this.#interpolate(word)
+  }
+
+  /**
+   * `decode`, but undefined unless `accept` takes the value's whole codeword. That costs less than encoding the
+   * value again. The symbols that were given stand in it as they are; the others last only for the call.
+   */
+  decodeIf(
+    symbols: ReadonlyMap<number, Uint8Array>,
+    accept: (codeword: readonly Uint8Array[]) => boolean,
+  ): Value | undefined {
+    const word = this.#onlyWordOf(symbols)
+    if (word === undefined) return undefined
+    const { n, k } = this
+    const codeword = new Array<Uint8Array>(n).fill(word[0].symbol)
+    for (const { position, symbol } of word) codeword[position] = symbol
+    const size = word[0].symbol.length
+    // With k = 1 every symbol is the one that was given.
+    const absent =
+      k === 1 ? [] : [...codeword.keys()].filter((position) => position >= k && !symbols.has(position))
+    return withScratch(absent.length * size, (scratch) => {
+      const parity = absent.map((position, at) => ({
+        position,
+        symbol: scratch.subarray(at * size, (at + 1) * size),
+      }))
+      const { frame, computed } = this.#rebuild(word, parity)
+      if (k > 1) for (const { position, symbol } of computed) codeword[position] = symbol
+      // Framing is one-to-one, so if the frame is a value's, these are the symbols that `encode` gives.
+      const value = readFrame(frame, k)
+      return value !== undefined && accept(codeword) ? value : undefined
+    })
   }
 
   /**
@@ -119,6 +147,15 @@ export class Code {
     writeFrameEnd(value, sliced * size, memory.subarray(0, (this.k - sliced) * size))
     for (let at = 0; at < memory.length; at += size) symbols.push(memory.subarray(at, at + size))
     return symbols
+  }
+
+  /** Undefined if the k symbols differ in length. */
+  #onlyWordOf(symbols: ReadonlyMap<number, Uint8Array>): Word | undefined {
+    if (symbols.size !== this.k) {
+      throw new RangeError(`Erasure decoding takes exactly ${this.k} symbols, not ${symbols.size}`)
+    }
+    const words = this.#wordsOf(symbols)
+    return words.length === 1 ? words[0] : undefined
   }
 
   /** The symbols grouped by length, in an order that does not depend on the map's. */
@@ -157,21 +194,34 @@ export class Code {
     return undefined
   }
 
-  /** Rebuilds the frame from k symbols, computing only the data symbols that are not among them. */
   #interpolate(word: Word): Value | undefined {
+    return readFrame(this.#rebuild(word, []).frame, this.k)
+  }
+
+  /** From k symbols, computes the frame's data symbols that are not among them, and overwrites those of `parity`. */
+  #rebuild(word: Word, parity: Word): { frame: Uint8Array; computed: Word } {
     const size = word[0].symbol.length
     const frame = new Uint8Array(this.k * size)
     for (const { position, symbol } of word) if (position < this.k) frame.set(symbol, position * size)
 
     const positions = word.map(({ position }) => position)
-    const missing = this.#dataPositions.filter((position) => !positions.includes(position))
-    if (missing.length > 0) {
+    const computed = this.#dataPositions
+      .filter((position) => !positions.includes(position))
+      .map((position): Word[number] => ({
+        position,
+        symbol: frame.subarray(position * size, (position + 1) * size),
+      }))
+      .concat(parity)
+    if (computed.length > 0) {
       this.#kernel.multiply(
-        interpolationMatrix(positions, missing),
+        interpolationMatrix(
+          positions,
+          computed.map(({ position }) => position),
+        ),
         word.map(({ symbol }) => symbol),
-        missing.map((position) => frame.subarray(position * size, (position + 1) * size)),
+        computed.map(({ symbol }) => symbol),
       )
     }
-    return readFrame(frame, this.k)
+    return { frame, computed }
   }
 }

@@ -41,17 +41,13 @@ export class Commitments {
 
   /**
    * The value under `root`, from t + 1 verified symbols, or ⊥ if the proposer committed to anything
-   * but a value's codeword. Encoding again makes that verdict the same for every t + 1 of them.
+   * but a value's codeword. Rebuilding the whole tree makes that verdict the same for every t + 1 of them.
    */
   open(root: Uint8Array, symbols: ReadonlyMap<number, Uint8Array>): Uint8Array | null {
-    const value = this.code.decode(symbols)
-    if (value === undefined || value === null) return null
-    // Framing is one-to-one, so at the places decoded from, the new symbols are the held ones.
-    const again = this.code.encode(value).map((symbol, place) => symbols.get(place) ?? symbol)
-    return equalBytes(this.tree(again).root, root) ? value : null
+    return this.code.decodeIf(symbols, (again) => equalBytes(this.tree(again).root, root)) ?? null
   }
 
-  private tree(symbols: Uint8Array[]): MerkleTree {
+  private tree(symbols: readonly Uint8Array[]): MerkleTree {
     const leaves = symbols.map((symbol) => this.leaf(symbol))
     return new MerkleTree(this.hash, leaves)
   }
