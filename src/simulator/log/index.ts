@@ -1,0 +1,91 @@
+/** One seeded run of the log's rules, with appends, reads, traitors and crashes, judged by the referee. */
+import { BATCH_WEIGHT } from '../../log/limits.ts'
+import { range } from '../collections.ts'
+import { Random } from '../random.ts'
+import { Honest } from './honest.ts'
+import { IdealSlots } from './ideal-slots.ts'
+import { planRun } from './plan.ts'
+import { RealSlots } from './real-slots.ts'
+import type { Violation } from './referee.ts'
+import { Traitors } from './traitors.ts'
+import { World } from './world.ts'
+
+/** Far more than any run takes that comes to an end. */
+const MOST_MOMENTS = 200_000
+
+export function runLog(seed: number): { violation?: Violation; reached: string[] } {
+  const random = new Random(seed)
+  const plan = planRun(random)
+  const world = new World(plan, random)
+  const { referee } = world
+  const traitors = new Traitors(world)
+  const members: Honest[] = []
+  const slots = new (plan.real ? RealSlots : IdealSlots)(world, members, traitors)
+  for (const self of plan.faulty) world.parties[self] = traitors.party(self)
+  for (const self of plan.honest) members.push(new Honest(world, slots, self, members))
+  for (const member of members) world.parties[member.self] = member
+  for (const _ of range(plan.crashes)) random.pick(members).crashes++
+  if (plan.real) referee.reached.add('with the real agreement')
+
+  try {
+    for (const member of members) member.start()
+    traitors.start()
+    makeCalls(world, members)
+    world.run(MOST_MOMENTS)
+    referee.finish(
+      members.map(({ replica }) => replica.history.written.length),
+      traitors.owed,
+    )
+    for (const member of members) inspect(world, member)
+  } catch (error) {
+    referee.fail('exception', `${(error as Error).stack}`)
+  }
+  return { violation: referee.violation, reached: [...referee.reached] }
+}
+
+/** Half of the appends go to one member, so that its lane grows. An answer may be followed by a read elsewhere. */
+function makeCalls(world: World, members: readonly Honest[]): void {
+  const { random, plan, referee } = world
+  const entries: Uint8Array[] = []
+  const call = (member: Honest, delay: number, action: () => void): void =>
+    world.at(member.self, delay, () => {
+      if (world.isUp(member.self)) action()
+      else call(member, 10, action)
+    })
+  const sync = (): void => {
+    const member = random.chance() ? members[0] : random.pick(members)
+    call(member, 0, () => member.replica.sync.begin(referee.syncing(member.self)))
+  }
+  const busiest = random.pick(members)
+  for (const _ of range(plan.appends)) {
+    const member = random.chance() ? busiest : random.pick(members)
+    const picky = random.chance(plan.story === 'picky' ? 0.6 : 0.05)
+    const acceptors = picky
+      ? plan.honest.filter((other) => random.chance(other === member.self ? 0.95 : 0.35))
+      : plan.honest
+    const entry =
+      entries.length > 0 && random.chance(0.12) ? random.pick(entries) : referee.newEntry(acceptors)
+    entries.push(entry)
+    call(member, plan.span * random.fraction(), () => {
+      const done = referee.appending(member.self, entry, member.replica.history)
+      member.replica.append(entry, (outcome) => {
+        done(outcome)
+        if (random.chance(0.3)) sync()
+      })
+    })
+  }
+}
+
+/** What must hold of a member that has fallen silent. */
+function inspect({ plan, referee }: World, { self, replica }: Honest): void {
+  const { shelf, slots, history } = replica
+  if (plan.story === 'barren' && slots.reached > 0)
+    referee.fail('noise', 'a slot was opened without a valid entry')
+  if (slots.reached > history.written.slots) referee.fail('stall', `member ${self} is left in an open slot`)
+  // Each of the two bounds may be overshot by a batch, and the empty one is exempt.
+  const most = plan.bounds.lane + plan.bounds.nextHeight + 3 * BATCH_WEIGHT
+  for (const lane of plan.faulty) {
+    if (shelf.weightOf(lane) > most)
+      referee.fail('unbounded', `member ${self} holds too much of lane ${lane}`)
+  }
+}
