@@ -33,4 +33,8 @@ async function loadMemory() {
 export const SUITES = {
   agreement: { load: loadAgreement, breaks: './breaks.js' },
   memory: { load: loadMemory, breaks: './breaks-memory.js' },
+  log: {
+    load: async () => (await import('../dist/src/simulator/log/index.js')).runLog,
+    breaks: './breaks-log.js',
+  },
 }

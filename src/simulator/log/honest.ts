@@ -1,6 +1,9 @@
 /** An honest member: the log's real rules, on a disk at any of whose writes it may crash. */
+import { toHex } from '../../log/fields.ts'
+import { BATCH_WEIGHT } from '../../log/limits.ts'
 import type { Disk, Ports } from '../../log/ports.ts'
 import { Replica } from '../../log/replica.ts'
+import { keyOf } from '../../log/shelf.ts'
 import { fastSign, fastVerify } from './fakes.ts'
 import type { Message, Party, World } from './world.ts'
 
@@ -86,6 +89,27 @@ export class Honest implements Party {
     this.disk.afterWrite(() => this.replica.decided(slot))
   }
 
+  /** How many batches the disk has, once all changes are written. */
+  countBatches(): number {
+    const all = [...new Map([...this.stored, ...this.changes])]
+    return all.filter(([key, value]) => value !== undefined && key.startsWith('log/batch/')).length
+  }
+
+  /** A signature is about to leave. */
+  private inspectSigned(lane: number, id: string): void {
+    const { referee, plan } = this.world
+    const held = this.replica.shelf.all(lane)
+    const signed = held.find((outline) => outline.id === id)
+    if (signed === undefined) return
+    if (!this.stored.has(keyOf(signed)))
+      referee.fail('lost', `member ${this.self} signs what is not on its disk`)
+    // Each of the two bounds may be overshot by a batch, and the empty one and a fetched one are exempt.
+    const most = (plan.bounds.lane + plan.bounds.nextHeight) / BATCH_WEIGHT + 2
+    if (held.filter(({ height }) => height === signed.height).length > most) {
+      referee.fail('unbounded', `member ${this.self} holds too much of lane ${lane}`)
+    }
+  }
+
   private writeSoon(): void {
     if (this.writing || this.waiters.length === 0) return
     this.writing = true
@@ -153,6 +177,7 @@ export class Honest implements Party {
         tell: (member, body) => {
           const congested = random.chance(0.01)
           if (body.answer?.crowded) referee.reached.add('found a height crowded')
+          if (body.answer?.signature !== undefined) this.inspectSigned(member, toHex(body.answer.batch))
           if (body.wants !== undefined) referee.reached.add('fetched a range')
           // A lost request is made good only after very many ticks, which would make runs long.
           if (congested && body.wants === undefined) return false

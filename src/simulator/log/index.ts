@@ -1,5 +1,4 @@
 /** One seeded run of the log's rules, with appends, reads, traitors and crashes, judged by the referee. */
-import { BATCH_WEIGHT } from '../../log/limits.ts'
 import { range } from '../collections.ts'
 import { Random } from '../random.ts'
 import { Honest } from './honest.ts'
@@ -77,15 +76,13 @@ function makeCalls(world: World, members: readonly Honest[]): void {
 }
 
 /** What must hold of a member that has fallen silent. */
-function inspect({ plan, referee }: World, { self, replica }: Honest): void {
+function inspect({ plan, referee }: World, member: Honest): void {
+  const { self, replica } = member
   const { shelf, slots, history } = replica
   if (plan.story === 'barren' && slots.reached > 0)
     referee.fail('noise', 'a slot was opened without a valid entry')
   if (slots.reached > history.written.slots) referee.fail('stall', `member ${self} is left in an open slot`)
-  // Each of the two bounds may be overshot by a batch, and the empty one is exempt.
-  const most = plan.bounds.lane + plan.bounds.nextHeight + 3 * BATCH_WEIGHT
-  for (const lane of plan.faulty) {
-    if (shelf.weightOf(lane) > most)
-      referee.fail('unbounded', `member ${self} holds too much of lane ${lane}`)
-  }
+  const accounted = history.heights.reduce((sum, height, lane) => sum + height + shelf.all(lane).length, 0)
+  if (member.countBatches() !== accounted)
+    referee.fail('unbounded', `member ${self} has lost track of a batch`)
 }

@@ -108,6 +108,7 @@ export class Traitors {
     const batch = makeBatch(fastHash, { lane, height: height + 1, parent: hash }, entries)
     const signatures = new Map(this.world.plan.faulty.map((member) => [member, this.sign(member, batch)]))
     this.own.push({ batch, signatures })
+    if (signatures.size >= this.terms.quorum) this.certificates.push(certify(batch.outline, signatures))
     for (const member of to) this.world.send(lane, member, { stream: 1, body: { batch: batch.bytes } })
   }
 

@@ -1,0 +1,93 @@
+// The small breaks of the log's rules that `npm run mutants -- --only log` makes, one at a time. Each is a
+// name, a file, text that occurs once in it, and what takes that text's place.
+
+const at = (file) => (name, text, replacement) => [`log: ${name}`, `src/log/${file}.ts`, text, replacement]
+const [
+  author,
+  backlog,
+  cut,
+  fetcher,
+  history,
+  line,
+  offer,
+  peers,
+  ports,
+  replica,
+  shelf,
+  signer,
+  slots,
+  sync,
+  tips,
+] = 'author backlog cut fetcher history line offer peers ports replica shelf signer slots sync tips'
+  .split(' ')
+  .map(at)
+
+export const BREAKS = [
+  ports('a certificate of t signatures', 'Math.max(t + 1, Math.min(n, 2))', 'Math.max(t, 1)'),
+  cut('one signer counts twice', 'member <= (signatures', 'member < (signatures'),
+  replica('a cut is not checked', 'then(!verdicts.includes(false))', 'then(true)'),
+  tips(
+    'an announced tip is not checked',
+    'if (valid) this.add(certificate)',
+    'if (true) this.add(certificate)',
+  ),
+  replica('no tip is relayed', 'if (stuck.length > 0)', 'if (false)'),
+  signer('signs without the ancestors', ' || !shelf.isRooted(outline, applied)', ''),
+  signer('signs what it refuses', 'if (!valid) refused.push(place)', ''),
+  signer(
+    'signs before the write',
+    'this.ports.disk.afterWrite(() => this.conclude(offered, { signature }))',
+    'this.conclude(offered, { signature })',
+  ),
+  signer('signs without storing', 'this.store(offered.batch)', ''),
+  signer('signs any empty batch', '!rivals?.length || ', ''),
+  signer('signs no empty batch', '!rivals?.length || ', 'true || '),
+  signer('no bound on a lane', 'shelf.weightOf(this.lane) >= bounds.lane', 'false'),
+  signer(
+    'a stranded batch is not taken over',
+    'this.parts.adopt(entriesOf(stranded.bytes) ?? [])',
+    'undefined',
+  ),
+  shelf(
+    'drops forks above the applied height',
+    'if (outline.height <= height)',
+    'if (outline.height <= height + 1)',
+  ),
+  shelf('forgets its list', 'if (this.lanes[lane].size === 0) this.disk', 'if (true) this.disk'),
+  offer(
+    'rejects at t refusals',
+    'return this.refusals.length > this.terms.t',
+    'this.refusals.push(...this.refusals)\nreturn this.refusals.length > this.terms.t',
+  ),
+  offer(
+    'waits for t + 2 refusals',
+    'this.refusals.length > this.terms.t',
+    'this.refusals.length > this.terms.t + 1',
+  ),
+  offer('takes any signature', 'if (valid) this.checked', 'if (true) this.checked'),
+  offer('a lost batch is not sent again', 'this.unsent.add(from)', 'undefined'),
+  author('doubtful entries stay together', 'this.mostEntries = Math.ceil(entries.length / 2)', 'undefined'),
+  author('an overtaken offer is kept', 'outline.height <= this.height || this.parts', 'this.parts'),
+  author('an offer of logged entries is kept', 'this.parts.history.leaves.hasAll(outline.leaves)', 'false'),
+  line('acknowledges before the write', 'this.ports.disk.afterWrite(', ';((then) => then())('),
+  backlog('applies a stale tip', 'if (height <= floor) continue', 'if (height === floor) continue'),
+  backlog("the lanes' order differs by member", '(slot % n)', 'this.terms.self'),
+  history('a repeat gets a new index', 'this.leaves.find(source.leaves, at) === undefined', 'true'),
+  history(
+    "forgets the lanes' heights",
+    'this.heights[lane] = cursor.number(NUMBER_SIZE)',
+    'cursor.number(NUMBER_SIZE)',
+  ),
+  fetcher('waits for one supplier for ever', '++request.age >= this.patience', 'false'),
+  peers("believes t members' heads", 'claims[this.terms.t]', 'claims[0]'),
+  peers('compares logs of different lengths', 'this.history.headAt(theirs.slots)', 'this.history.written'),
+  slots('forgets its proposal', 'this.ports.disk.put(PROPOSAL_KEY, cut)', ''),
+  slots('proposes without a reason', 'chosen.length === 0 && this.lastOpened !== this.next', 'false'),
+  sync('waits for t + 1 claims', '.length < n - t', '.length < t + 1'),
+  sync(
+    'claims only what is applied',
+    'Math.max(slots.reached, history.applied.slots)',
+    'history.applied.slots',
+  ),
+  sync('takes a claim for an earlier round', 'number <= round && ', ''),
+]
