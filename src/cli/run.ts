@@ -98,6 +98,10 @@ function giveUp(problems: readonly Problem[]): void {
 
 async function start({ dir, predicate: file, streams, mdns, log, afresh }: RunOptions) {
   const predicate = file === undefined ? undefined : await loadPredicate(file)
+  // Node opens all the modules of an import at once, and together these are more than a limit of 256 files allows.
+  await import('../committee/committee.ts')
+  await import('../node/host.ts')
+  await import('../service/service.ts')
   const { startMember } = await import('../node/member.ts')
   const { startWatchdog } = await import('../node/watchdog.ts')
   collectLessOften()
