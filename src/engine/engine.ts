@@ -36,7 +36,8 @@ export class Engine {
   private replayed = new Map<string, Instance>()
   /** Whether the others may have decided what this member is about to be given, so that it should ask at once. */
   private lagging = true
-  private stopped = false
+  /** Why the engine has stopped, once it has. */
+  private stopped: Error | undefined
 
   constructor(init: EngineInit) {
     this.parts = makeParts(init, {
@@ -82,7 +83,7 @@ export class Engine {
 
   stop(reason: Error): void {
     const { ages, prompter, recovery, residents } = this.parts
-    this.stopped = true
+    this.stopped = reason
     for (const part of [ages, prompter, recovery, residents]) part.stop()
     this.waiters.rejectAll(reason)
   }
@@ -90,6 +91,7 @@ export class Engine {
   /** `value` has passed its tenant's predicate, and will not change. Only an instance's first proposal counts. */
   propose(id: string, value: Uint8Array): void {
     const { lobby, recovery, residents, shelf, stepper } = this.parts
+    if (this.stopped) throw this.stopped
     let resident = residents.get(id)
     if (resident === undefined ? shelf.has(id) && !shelf.isParked(id) : resident.phase === 'abandoned') {
       this.takeRoom(id)
@@ -109,6 +111,7 @@ export class Engine {
   async decision(id: string, signal?: AbortSignal): Promise<Uint8Array> {
     const { recovery, residents } = this.parts
     signal?.throwIfAborted()
+    if (this.stopped) throw this.stopped
     const decided = residents.get(id)?.phase === 'open' ? undefined : this.journal.decision(id)
     if (decided !== undefined) return decided
     if (!residents.has(id) && !this.waiters.has(id)) {
@@ -128,7 +131,7 @@ export class Engine {
     if (resident?.phase === 'open') {
       residents.setPhase(resident, 'abandoned')
       tenantOf(id)?.abandoned?.(id.slice(1))
-      // What it has yet to send goes first, and the next sweep then shelves it.
+      // What it has yet to send goes first, and it is shelved once it is quiet.
       if (resident.unsent > 0) shelf.lend(id)
       else residents.shelve(resident)
     }

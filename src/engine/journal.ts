@@ -9,6 +9,7 @@ import type { Instance, Step } from '../../protocols/instance.ts'
 import { StoreError } from '../errors.ts'
 import { HALTS_REMEMBERED } from '../limits.ts'
 import { damaged, type Ledger } from '../store/ledger.ts'
+import { Pile } from './pile.ts'
 import { encodeRecord, replay } from './record.ts'
 
 // The ID comes last in each key, so no character in it means anything.
@@ -35,7 +36,7 @@ export class Journal {
   /** Of the latest decisions on disk, the oldest first. */
   private readonly digests = new Map<string, Uint8Array>()
   private readonly values = new Map<string, Uint8Array>()
-  private valueBytes = 0
+  private readonly kept = new Pile(KEPT_BYTES)
 
   constructor(private readonly ledger: Ledger) {}
 
@@ -163,12 +164,8 @@ export class Journal {
   private remember(id: string, value: Uint8Array, digest: Uint8Array): void {
     this.rememberDigest(id, digest)
     this.values.set(id, value)
-    this.valueBytes += value.buffer.byteLength
-    for (const [oldest, { buffer }] of this.values) {
-      if (this.valueBytes <= KEPT_BYTES && this.values.size <= KEPT_VALUES) break
-      this.values.delete(oldest)
-      this.valueBytes -= buffer.byteLength
-    }
+    const size = Math.max(value.buffer.byteLength, KEPT_BYTES / KEPT_VALUES)
+    for (const oldest of this.kept.add(id, size)) this.values.delete(oldest)
   }
 
   private rememberDigest(id: string, digest: Uint8Array): void {

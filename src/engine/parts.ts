@@ -1,4 +1,5 @@
 /** The engine's parts, made and introduced to each other. */
+import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Budgets } from '../limits.ts'
@@ -13,7 +14,7 @@ import { Prompter } from './prompter.ts'
 import { Reception } from './reception.ts'
 import { Recovery } from './recovery.ts'
 import { Residents } from './residents.ts'
-import { RESTING_PART, Room } from './room.ts'
+import { Room } from './room.ts'
 import { Shelf } from './shelf.ts'
 import { Splits } from './splits.ts'
 import { Stepper } from './stepper.ts'
@@ -47,6 +48,8 @@ interface Hooks {
 }
 
 export interface Parts extends EngineInit, Hooks {
+  /** How many faulty members the committee tolerates. */
+  readonly t: number
   readonly journal: Journal
   readonly shelf: Shelf
   readonly ages: Ages
@@ -64,14 +67,16 @@ export interface Parts extends EngineInit, Hooks {
 export function makeParts(init: EngineInit, hooks: Hooks): Parts {
   const { member, network, ledger, budgets, failed } = init
   const { peerIds } = network
+  const { t } = committeeGroup(member.protocol, member.n)
   // The last five call each other, and look for each other here only when they are called.
   const parts = { ...init, ...hooks } as Parts
   const journal = new Journal(ledger)
   const lobby = new Lobby(member.n, budgets.lobby, init.largestValue, (from) => parts.recovery.dropped(from))
   return Object.assign(parts, {
+    t,
     journal,
     lobby,
-    shelf: new Shelf(ledger, journal, init.maxOpenBytes * RESTING_PART),
+    shelf: new Shelf(ledger, journal, t),
     ages: new Ages(ledger),
     room: new Room({ ...init, peerIds, hasSent: (peer, id) => lobby.hasSent(peer, id) }),
     splits: new Splits({ member, peerIds, ledger, journal, failed }),

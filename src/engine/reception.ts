@@ -1,7 +1,6 @@
 /** Where a peer's frame goes: to its instance, to the lobby, or nowhere. It may open an instance, wake one or halt one. */
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import type { Frame } from '../../protocols/core/frame.ts'
-import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Plain } from '../../protocols/core/sub-protocol.ts'
 import { FETCH, isFetchRequest } from '../../protocols/halting/fetch.ts'
 import { claimedDigest, HALTING } from '../../protocols/halting/halting.ts'
@@ -19,27 +18,25 @@ const WAKE_RATE = 32 * 2 ** 20
 const WAKE_COST = 2 ** 18
 
 export class Reception {
-  private readonly t: number
   /** By peer. A read of the store costs far more than a small frame, and a replay far more than a read. */
   private readonly allowances: readonly { reads: Allowance; wakes: Allowance }[]
 
   constructor(private readonly parts: Parts) {
-    const { protocol, n } = parts.member
-    this.t = committeeGroup(protocol, n).t
-    this.allowances = Array.from({ length: n }, () => ({
+    this.allowances = Array.from({ length: parts.member.n }, () => ({
       reads: new Allowance(LOOKUP_RATE, 2 * LOOKUP_RATE),
       wakes: new Allowance(WAKE_RATE, 2 * WAKE_RATE),
     }))
   }
 
   receive(from: number, frame: Frame): void {
-    const { answers, fault, residents, shelf, stepper, tenantOf } = this.parts
+    const { answers, fault, residents, shelf, splits, stepper, tenantOf } = this.parts
     const { id, protocol } = frame
     const resident = residents.get(id)
     if (resident === undefined && !tenantOf(id)?.owns(id.slice(1))) {
       fault({ member: from, kind: 'malformed', protocol: protocol.name }, undefined)
     } else if (protocol === RESEND) this.request(from, id, frame.message as Plain<ResendRequest>)
     else if (isFetchRequest(frame)) answers.fetch(from, frame)
+    else if (resident?.phase === 'halted') splits.late(from, frame)
     else if (resident !== undefined) stepper.deliver(resident, from, frame)
     else if (shelf.isParked(id)) this.countDecider(from, frame)
     else if (shelf.has(id)) {
@@ -77,7 +74,7 @@ export class Reception {
     return residents.wake(id)
   }
 
-  /** A decided instance halts on the shelf, by the rule that it would follow in memory. */
+  /** A decided instance halts on the shelf, without a replay. */
   private countDecider(from: number, frame: Frame): void {
     const { journal, ledger, residents, shelf, splits } = this.parts
     const { id } = frame
@@ -87,9 +84,7 @@ export class Reception {
     if (summary.deciders.includes(from)) return
     const claimed = claimedDigest(frame)
     if (claimed !== undefined && !equalBytes(claimed, journal.digest(id) as Uint8Array)) return
-    const deciders = [...summary.deciders, from]
-    if (deciders.length > 2 * this.t) residents.erase(id)
-    else shelf.put(id, { ...summary, deciders })
+    residents.putAway(id, { ...summary, deciders: [...summary.deciders, from] })
     ledger.writeSoon()
   }
 
@@ -107,7 +102,7 @@ export class Reception {
       }
     }
     lobby.add(from, id, frame)
-    if (lobby.sendersOf(id) <= this.t) return
+    if (lobby.sendersOf(id) <= this.parts.t) return
     if (tenantOf(id)?.admits?.(id.slice(1)) ?? room.takeToJoin(id)) residents.open(id)
   }
 

@@ -41,6 +41,7 @@ export class Recovery {
   private readonly pending = new Map<string, Pending>()
   /** By peer: how often its frames were dropped. */
   private readonly drops: number[]
+  /** What this member tells the others is its first: see room.ts. */
   private first: string | undefined
   private parkedDue = 0
   private timer: ReturnType<typeof setInterval> | undefined
@@ -81,6 +82,10 @@ export class Recovery {
     this.drops[member]++
   }
 
+  droppedOfAll(): void {
+    for (const member of this.drops.keys()) this.dropped(member)
+  }
+
   linkOpened(member: number): void {
     for (const id of this.pending.keys()) this.ask(member, id, this.parts.residents.has(id))
   }
@@ -91,7 +96,7 @@ export class Recovery {
 
   /** Gives the size of the bitmap sent, which the peer sets by how it numbers its frames. */
   ask(member: number, id: string, reply = false): number {
-    const { network, residents, room, shelf } = this.parts
+    const { network, residents, shelf } = this.parts
     if (network.link(member)?.outbox === undefined) return 0
     const resident = residents.get(id)
     const instance = resident?.standing === 'speak' ? resident.instance : undefined
@@ -104,7 +109,7 @@ export class Recovery {
       drops: wantsFrames ? this.drops[member] : 0,
       reply,
       decided: resident === undefined ? shelf.isParked(id) : resident.phase === 'decided',
-      first: id === room.first,
+      first: id === this.first,
       sent: instance?.missingAt(member, NOTHING).length ?? 0,
     }
     network.send(id, note(RESEND, member, request))
@@ -114,7 +119,7 @@ export class Recovery {
   private sweep(): void {
     const { residents, room, shelf, stepper } = this.parts
     const now = performance.now()
-    this.hasten(room.first)
+    this.name(room.oldest())
     for (const [id, pending] of this.pending) {
       if (pending.due > now) continue
       pending.pause = Math.min(2 * pending.pause, LONGEST_PAUSE_MS)
@@ -133,12 +138,15 @@ export class Recovery {
     this.timer = undefined
   }
 
-  /** An instance that has long been quiet may have been waiting for the room that it gets as this member's first. */
-  private hasten(first: string | undefined): void {
-    const pending = first === this.first || first === undefined ? undefined : this.pending.get(first)
-    if (pending !== undefined && pending.pause > FIRST_PAUSE_MS)
-      Object.assign(pending, { pause: FIRST_PAUSE_MS, due: 0 })
+  private name(first: string | undefined): void {
+    if (first === this.first) return
     this.first = first
+    this.parts.room.noteFirst(this.parts.member.self, first)
+    // An instance that has long been quiet may have been waiting for the room that a first gets.
+    const pending = this.pending.get(first ?? '')
+    if (pending === undefined || pending.pause === FIRST_PAUSE_MS) return
+    pending.pause = FIRST_PAUSE_MS
+    pending.due = 0
   }
 
   private askUndecided(id: string): void {

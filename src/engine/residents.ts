@@ -44,6 +44,7 @@ export class Residents {
     const { shelf } = this.parts
     const [phase, summary] = [shelf.isParked(id) ? 'decided' : 'abandoned', shelf.summary(id)] as const
     shelf.lend(id)
+    this.parts.recovery.droppedOfAll()
     return this.reenter(id, phase, summary)
   }
 
@@ -77,7 +78,10 @@ export class Residents {
       }
       const summary = this.summaryOf(resident)
       this.unload(resident)
+      if (standing === 'speak') this.parts.recovery.droppedOfAll()
       const successor = this.reenter(id, phase, summary)
+      // It must not leave memory before a decision of its predecessor's is on disk.
+      if (resident.unsent > 0) this.parts.stepper.afterWrite(successor, [])
       const queued = events.find((event) => event.type === 'proposal')
       const value = resident.proposal ?? queued?.value
       if (value !== undefined) this.parts.stepper.propose(successor, value)
@@ -85,12 +89,15 @@ export class Residents {
   }
 
   shelve(resident: Resident): void {
-    const { shelf } = this.parts
     const summary = this.summaryOf(resident)
     this.leave(resident)
-    // A member that is out has nothing to give but the decision.
-    if (resident.phase === 'decided' && resident.standing === 'out') this.erase(resident.id)
-    else shelf.put(resident.id, summary)
+    this.putAway(resident.id, summary)
+  }
+
+  /** For an instance that is not in memory. It halts by the rule that it would follow there. */
+  putAway(id: string, summary: Summary): void {
+    if (summary.deciders.length > 2 * this.parts.t) this.erase(id)
+    else this.parts.shelf.put(id, summary)
   }
 
   /** Deletes all that the ledger holds of an instance, but for its decision. */
@@ -121,15 +128,12 @@ export class Residents {
     queueMicrotask(() => this.has(id) && this.parts.tenantOf(id)?.opened(id.slice(1)))
   }
 
-  /** While the instance was away, frames were dropped in both directions, so all peers are asked afresh. */
+  /** What the instance had said may not have left, so each peer is asked what it lacks, and is then sent that. */
   private reenter(id: string, phase: Phase, summary: Summary): Resident {
     const { journal, recovery, memberIn } = this.parts
     const speaks = this.standing(id) === 'speak'
     const resident = this.enter(id, phase, speaks ? journal.reload(memberIn(id), id) : undefined, summary)
-    for (const member of resident.served.keys()) {
-      resident.served[member].epoch = -1
-      if (speaks) recovery.dropped(member)
-    }
+    if (journal.size(id) > 0) for (const served of resident.served) served.epoch = -1
     recovery.askAll(id, true)
     return resident
   }

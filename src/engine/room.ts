@@ -72,14 +72,14 @@ export class Room {
   }
 
   /** This member's oldest open instance in which it has proposed. */
-  get first(): string | undefined {
+  oldest(): string | undefined {
     for (const resident of this.open.values()) {
       if (resident.standing === 'speak' && hasProposed(resident)) return resident.id
     }
     return undefined
   }
 
-  noteFirst(member: number, id: string): void {
+  noteFirst(member: number, id: string | undefined): void {
     this.accounts[member].first = id
   }
 
@@ -108,7 +108,6 @@ export class Room {
     if (account.held < account.share * (small ? 1 : LARGE_FRAMES_PART)) return true
     if (!this.open.has(resident.id) || (small && isAboutDecision(frame))) return true
     if (resident.instance.behind) this.fetching ??= resident.id
-    this.own.first = this.first
     if (this.fetching === resident.id || this.takePlace(resident.id)) return true
     account.refusedAt = performance.now()
     return false
@@ -158,15 +157,17 @@ export class Room {
 
   private take(id: string, limit: number): boolean {
     const { own } = this
-    if (own.held < own.share) return this.open.size < limit || this.takePlace(id) || this.takeSponsor(id)
+    if (own.held < own.share) return this.open.size < limit || this.takeSponsor(id) || this.takePlace(id, own)
     own.refusedAt = performance.now()
-    return this.takePlace(id)
+    return this.takePlace(id, own)
   }
 
   /** A place stays taken until its instance is no longer open, so that naming new firsts gains a member nothing. */
-  private takePlace(id: string): boolean {
+  private takePlace(id: string, except?: Account): boolean {
     if (this.accounts.some(({ placed }) => placed === id)) return true
-    const account = this.accounts.find(({ first, placed }) => first === id && placed === undefined)
+    const account = this.accounts.find(
+      (one) => one !== except && one.first === id && one.placed === undefined,
+    )
     if (account !== undefined) account.placed = id
     return account !== undefined
   }

@@ -10,8 +10,12 @@ import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import type { Ledger } from '../store/ledger.ts'
 import type { Journal } from './journal.ts'
+import { Pile } from './pile.ts'
 
 const PREFIX = 'shelf/'
+
+const SPARE_BYTES = 32 * 2 ** 20
+const NEEDED_BYTES = 256 * 2 ** 20
 
 /** What a journal in memory is charged beyond its bytes, for its keys and arrays. */
 const ENTRY_COST = 4096
@@ -36,16 +40,16 @@ export class Shelf {
   private readonly speakers = new Map<string, bigint>()
   /** The decided ones, in the order in which they are to be asked after. */
   private readonly parked = new Set<string>()
-  /** Without a store: the size of each journal, and of all. */
-  private readonly sizes = new Map<string, number>()
-  private size = 0
+  /** Without a store: the journals of decisions that t + 1 members say they can give, and all others. */
+  private readonly spare = new Pile(SPARE_BYTES)
+  private readonly needed = new Pile(NEEDED_BYTES)
   /** The instances that are in memory, and marked in the ledger as ones that nobody here waits for. */
   private readonly lent = new Set<string>()
 
   constructor(
     private readonly ledger: Ledger,
     private readonly journal: Journal,
-    private readonly budget: number,
+    private readonly t: number,
   ) {}
 
   get hasParked(): boolean {
@@ -63,7 +67,7 @@ export class Shelf {
   /** After a restart. An instance that was lent and has no records leaves no trace. */
   settle(residents: { has(id: string): boolean }): void {
     for (const id of this.lent) if (!residents.has(id)) this.remove(id)
-    if (!this.ledger.durable) for (const id of this.speakers.keys()) this.weigh(id)
+    if (!this.ledger.durable) for (const id of [...this.speakers.keys()]) this.weigh(id, this.summary(id))
   }
 
   has(id: string): boolean {
@@ -101,14 +105,7 @@ export class Shelf {
     this.ledger.put(PREFIX + id, fromString(JSON.stringify(summary)))
     this.lent.delete(id)
     this.index(id, summary)
-    if (this.ledger.durable || this.sizes.has(id)) return
-    this.weigh(id)
-    for (const oldest of this.sizes.keys()) {
-      if (this.size <= this.budget || oldest === id) break
-      if (this.parked.has(oldest)) this.journal.halt(oldest)
-      else this.journal.silence(oldest)
-      this.remove(oldest)
-    }
+    if (!this.ledger.durable) this.weigh(id, summary)
   }
 
   /** The instance is in memory, where its summary goes out of date, but nobody here waits for it. */
@@ -124,10 +121,14 @@ export class Shelf {
     this.unindex(id)
   }
 
-  private weigh(id: string): void {
-    const size = ENTRY_COST + this.journal.size(id)
-    this.sizes.set(id, size)
-    this.size += size
+  private weigh(id: string, { deciders }: Summary): void {
+    const pile = deciders.length > this.t ? this.spare : this.needed
+    this.needed.delete(id)
+    for (const oldest of pile.add(id, ENTRY_COST + this.journal.size(id))) {
+      if (this.parked.has(oldest)) this.journal.halt(oldest)
+      else this.journal.silence(oldest)
+      this.remove(oldest)
+    }
   }
 
   private index(id: string, { deciders, taken }: Summary): void {
@@ -142,7 +143,7 @@ export class Shelf {
   private unindex(id: string): void {
     this.speakers.delete(id)
     this.parked.delete(id)
-    this.size -= this.sizes.get(id) ?? 0
-    this.sizes.delete(id)
+    this.spare.delete(id)
+    this.needed.delete(id)
   }
 }

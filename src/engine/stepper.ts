@@ -5,7 +5,7 @@
  * under way, since nothing could leave before that has ended. One `step` then takes it in with all the
  * others. The records of all instances go out in one write, and after it their messages in one go.
  */
-import type { Frame } from '../../protocols/core/frame.ts'
+import type { Frame, Outgoing } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import type { InstanceEvent, Step } from '../../protocols/instance.ts'
 import { FRAME_COST } from '../limits.ts'
@@ -53,6 +53,18 @@ export class Stepper {
     if (event !== undefined) resident.events.push(event)
     this.due.add(resident)
     if (this.awaits === 'nothing' || this.queued > MAX_QUEUED) this.runSoon()
+  }
+
+  /** Sends once all that the instance has recorded is on disk. Until then it stays in memory. */
+  afterWrite(resident: Resident, sends: readonly Outgoing[]): void {
+    const { ledger, network, residents } = this.parts
+    resident.unsent++
+    ledger.afterWrite(() => {
+      resident.unsent--
+      if (residents.get(resident.id) !== resident) return
+      for (const outgoing of sends) network.send(resident.id, outgoing)
+      if (resident.phase === 'halted' && resident.unsent === 0) residents.leave(resident)
+    })
   }
 
   private runSoon(): void {
@@ -138,14 +150,9 @@ export class Stepper {
       return
     }
     if (sends.some(({ protocol }) => protocol.numbered)) memory.spoke()
-    resident.unsent++
+    this.afterWrite(resident, sends)
+    if (decision === undefined) return
     ledger.afterWrite(() => {
-      resident.unsent--
-      if (residents.get(id) === resident) {
-        for (const outgoing of sends) network.send(id, outgoing)
-        if (resident.phase === 'halted' && resident.unsent === 0) residents.leave(resident)
-      }
-      if (decision === undefined) return
       if (!speaks) this.parts.answers.tellDecided(id)
       const fetched = step.record.some((event) => event.type === 'frame' && event.frame.protocol === FETCH)
       this.parts.decided(id, decision, fetched)

@@ -72,7 +72,7 @@ export class Session {
       init.fault(reported, id)
     }
     const largestValue = Math.max(maxValueSize, LEAST_ROOM)
-    const shared = { budgets: budgets(protocols, largestValue) }
+    const shared = { largestValue, budgets: budgets(protocols, largestValue) }
 
     this.ledger = new Ledger(init.store, failed, init.entries)
     this.network = new Network(components, {
@@ -93,7 +93,7 @@ export class Session {
     const parts = { member, committee, privateKey: components.privateKey, ledger, network, fault, failed }
     const memory = new Memory({ ...parts, afresh, ranBefore })
     this.memory = memory
-    this.engine = new Engine({ ...shared, ...parts, memory, largestValue, maxOpenInstances, maxOpenBytes })
+    this.engine = new Engine({ ...shared, ...parts, memory, maxOpenInstances, maxOpenBytes })
     this.log = new OrderedLog({
       ...parts,
       memory,

@@ -64,7 +64,7 @@ test('whatever the orders and limits, and whatever t members claim, the others d
           open.add(id)
         }
         for (let peer = 0; peer < n; peer++) {
-          const first = peer < honest ? members[peer].room.first : ids[random.below(ids.length)]
+          const first = peer < honest ? members[peer].room.oldest() : ids[random.below(ids.length)]
           if (peer !== self && first !== undefined) room.noteFirst(peer, first)
         }
       }
@@ -96,6 +96,7 @@ test("a peer past its share of bytes is refused, large frames first, but not in 
   const [small, large] = [10, 10_000].map((size) => ({ protocol: ABBA, bytes: new Uint8Array(size) }))
   const takes = (into, from) => [small, large].map((one) => room.takeForFrame(into, from, one))
 
+  room.noteFirst(0, room.oldest())
   room.charge(filled, 3, 90_000)
   expect(takes(other, 3)).toEqual([true, false])
   room.charge(filled, 3, 10_000)

@@ -119,13 +119,24 @@ test('without a store the oldest journals are given up past the budget, and the 
   const entries = new Map()
   const ledger = new Ledger(undefined, () => {}, entries)
   const journal = new Journal(ledger)
-  const shelf = new Shelf(ledger, journal, 250_000)
-  for (let index = 0; index < 100; index++) {
-    journal.append(`${index}`, { record: [{ type: 'proposal', value: new Uint8Array(100_000) }], sends: [] })
-    journal.keep(`${index}`)
-    shelf.put(`${index}`, { deciders: index === 0 ? [] : [0], taken: [0, 1], sent: [0, 1] })
+  const shelf = new Shelf(ledger, journal, 1)
+  const put = (id, mebibytes, deciders) => {
+    // The journal goes by the length, and copying that many real bytes would only take time.
+    journal.append(id, { record: [{ type: 'proposal', value: bytes(id) }], sends: [] })
+    journal.keep(id)
+    journal.size = () => mebibytes * 2 ** 20
+    shelf.put(id, { deciders, taken: [0, 1], sent: [0, 1] })
   }
-  expect([shelf.wordsOf(0), shelf.wordsOf(1)]).toEqual([[], ['98', '99']])
-  expect([...entries.keys()].filter((key) => key.startsWith('journal/'))).toHaveLength(2)
-  expect([journal.isSilent('0'), journal.isSilent('1')]).toEqual([true, false])
+  put('abandoned', 100, [])
+  put('known here alone', 100, [0])
+  for (let index = 0; index < 100; index++) put(`${index}`, 15, [0, 1])
+  expect([shelf.wordsOf(0), shelf.wordsOf(1)]).toEqual([[], ['abandoned', 'known here alone', '98', '99']])
+  expect([...entries.keys()].filter((key) => key.startsWith('journal/'))).toHaveLength(4)
+
+  put('too much', 100, [])
+  expect(['abandoned', 'known here alone', '0'].map((id) => journal.isSilent(id))).toEqual([
+    true,
+    false,
+    false,
+  ])
 })
