@@ -103,6 +103,11 @@ export class Instance {
     return this.agreement.impatient ?? false
   }
 
+  /** Whether a check has had no answer. Others may need that verdict, even if this member has decided. */
+  get awaitsVerdict(): boolean {
+    return this.context.verdicts.pending
+  }
+
   /** The number of a further pass over the leaders, while there is a reason for one. */
   get wantedPass(): number | undefined {
     return this.agreement.wantedPass
@@ -168,7 +173,7 @@ export class Instance {
     if (this.decision !== undefined) return `${this.halting.agreeing} of ${2 * t + 1} members to decide`
     if (this.behind) return 'the decision, from the members that have it'
     if (proposals < n - t) return `${proposals} of ${n - t} proposals`
-    return this.context.verdicts.waitingFor() ?? this.agreement.waitingFor()
+    return this.awaitsVerdict ? 'the predicate, which has not answered' : this.agreement.waitingFor()
   }
 
   private take(event: InstanceEvent): Refusal | undefined {

@@ -93,12 +93,7 @@ const IN_PROTOCOLS = [
   ['Hash: no re-encoding check', 'hash/commitment.ts', 'equalBytes(this.tree(again).root, root)', 'true'],
   lower('Relaxed: complete at n − t votes', 'relaxed/dispersal.ts', 'this.scope.n - this.scope.t'),
   higher('Relaxed: n − t echoes', 'relaxed/retrieval.ts', 'answered.size < n - t'),
-  [
-    'Relaxed: an oversized decoding goes on',
-    'relaxed/retrieval.ts',
-    ' && value.length <= context.member.maxValueSize',
-    '',
-  ],
+  ['Relaxed: an oversized decoding goes on', 'relaxed/retrieval.ts', ' && context.allows(value)', ''],
   lower('Relaxed: votes 1 at 2t + 1 SI2', 'relaxed/multi-valued.ts', 'ones.size >= 2 * t + 1'),
   lower('Relaxed: votes 0 at t + 1 SI2', 'relaxed/multi-valued.ts', 'zeros.size >= t + 1'),
   [
@@ -164,7 +159,7 @@ const IN_PROTOCOLS = [
     'const bitmap = finish ?',
     "if (finish && !this.scope.context.replaysFormat1) return 'needless'\nconst bitmap = finish ?",
   ],
-  ['Size limit unchecked', 'core/verdicts.ts', 'value.length > this.maxValueSize', 'false'],
+  ['Size limit unchecked', 'core/scope.ts', 'return value.length <= ', 'return 0 <= '],
   lower('Halting: at 2t + 1 DECIDED', 'halting/halting.ts', '2 * this.scope.t + 1'),
   lower('Fetch: t + 1 attestations', 'halting/fetch.ts', 'reaching(t + 1'),
   [

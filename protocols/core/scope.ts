@@ -18,6 +18,8 @@ export interface Member {
   readonly self: number
   readonly fingerprint: Uint8Array
   readonly maxValueSize: number
+  /** What `maxValueSize` was under format 1, where that was less. */
+  readonly format1ValueSize?: number
   /** By p, for the sets that this member is in. */
   readonly coinKeys: ReadonlyMap<number, CoinKey>
   readonly hash: Hash
@@ -42,7 +44,13 @@ export class Context {
     readonly id: string,
   ) {
     this.router = new Router(member.self)
-    this.verdicts = new Verdicts(member.maxValueSize)
+    this.verdicts = new Verdicts((value) => this.allows(value))
+  }
+
+  /** Whether `value` is within the limit on size. */
+  allows(value: Uint8Array): boolean {
+    const { maxValueSize, format1ValueSize = maxValueSize } = this.member
+    return value.length <= (this.replaysFormat1 ? format1ValueSize : maxValueSize)
   }
 }
 

@@ -43,9 +43,9 @@ export class Turns {
   }
 
   private judge(value: Value | undefined): void {
-    const { member, verdicts, replaysFormat1 } = this.context
+    const { verdicts, replaysFormat1 } = this.context
     if (value === undefined || this.output !== undefined) return
-    const possible = value !== null && value.length <= member.maxValueSize
+    const possible = value !== null && this.context.allows(value)
     const accepted = possible && (replaysFormat1 ? verdicts.of(value) : this.accepted(this.rank))
     if (accepted === false) this.reached = Math.max(this.reached, ++this.rank)
     else if (accepted && possible) this.output = value

@@ -19,11 +19,11 @@ export class Verdicts {
   private numbered = 0
   private requested = 0
 
-  constructor(private readonly maxValueSize: number) {}
+  constructor(private readonly fits: (value: Uint8Array) => boolean) {}
 
   /** The verdict on `value`, or undefined until it has come. Equal values are checked once. */
   of(value: Uint8Array): boolean | undefined {
-    return value.length > this.maxValueSize ? false : this.entry(value).valid
+    return this.fits(value) && this.entry(value).valid
   }
 
   /** For a member's own proposal, which its driver has checked. */
@@ -50,9 +50,9 @@ export class Verdicts {
     return this.entries.filter(({ valid }) => valid !== true)
   }
 
-  /** In words, if the predicate may be what holds this member up. */
-  waitingFor(): string | undefined {
-    if (this.entries.some(({ valid }) => valid === undefined)) return 'the predicate, which has not answered'
+  /** Whether a check has had no answer. */
+  get pending(): boolean {
+    return this.entries.some(({ valid }) => valid === undefined)
   }
 
   /** The checks that have come up since the last call. */

@@ -96,7 +96,9 @@ export class ElectedAgreement implements Agreement {
     this.turns.rewind()
   }
 
+  /** The old verdicts are cast at once, before a new answer of the predicate can replace one. */
   upgrade(): void {
+    for (const rank of this.candidates.keys()) this.vote(rank)
     this.turns.rewind()
   }
 

@@ -42,7 +42,7 @@ export class RelaxedRetrieval {
     const quorum = Math.max(Math.ceil((this.shares.size + t + 1) / 2), 2 * t + 1)
     const value = this.code.correct(this.shares, quorum)
     // Shares within the limit can hold up to t bytes too many, and the others would refuse its symbols.
-    this.output = value && value.length <= context.member.maxValueSize ? value : null
+    this.output = value && context.allows(value) ? value : null
   }
 
   private receive(from: number, { share }: Plain<RetrievalMessage>): Refusal | undefined {

@@ -3,8 +3,9 @@ import { crc32 } from '#crc32'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { type Outgoing, readStoredFrame } from '../../protocols/core/frame.ts'
 import type { Member } from '../../protocols/core/scope.ts'
+import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import { Instance, type InstanceEvent, type Step } from '../../protocols/instance.ts'
-import { StepRecord } from './record.pb.ts'
+import * as Format1 from './format-1.pb.ts'
 
 /** The first byte of a record. One of format 1 is a protobuf message, which cannot begin with this. */
 const FORMAT = 2
@@ -24,6 +25,17 @@ const SAID_SIZE = 4
 
 /** Of each message. Enough to tell two apart, without a pass over megabytes. */
 const CHECKED_BYTES = 256
+
+type Codec = SubProtocol['codec']
+
+/** By sub-protocol, where a frame of format 1 must be read as it was then. */
+const FORMAT_1_CODECS: Record<string, Codec | undefined> = {
+  election: Format1.ElectionMessage,
+  fetch: Format1.FetchMessage,
+  halting: Format1.HaltingMessage,
+  'hash-dispersal': Format1.DispersalMessage,
+  'hash-retrieval': Format1.Share,
+}
 
 interface Decoded {
   readonly events: InstanceEvent[]
@@ -109,19 +121,32 @@ function decode(member: Member, record: Uint8Array): Decoded {
 }
 
 function decodeFormat1(member: Member, record: Uint8Array): Decoded {
-  const { events, said } = StepRecord.decode(record)
-  const eventOf = ({ proposal, received, verdict }: StepRecord.Event): InstanceEvent => {
+  const { events, said } = Format1.StepRecord.decode(record)
+  const eventOf = ({ proposal, received, verdict }: Format1.StepRecord.Event): InstanceEvent => {
     if (proposal !== undefined) return { type: 'proposal', value: proposal }
     if (verdict !== undefined) return { type: 'verdict', ...verdict }
     if (received === undefined) throw new Error('an event cannot be read')
-    return frameEvent(member, received.from, received.protocol, received.frame)
+    return frameEvent(
+      member,
+      received.from,
+      received.protocol,
+      received.frame,
+      FORMAT_1_CODECS[received.protocol],
+    )
   }
   return { events: events.map(eventOf), said }
 }
 
-function frameEvent(member: Member, from: number, name: string, bytes: Uint8Array): InstanceEvent {
+function frameEvent(
+  member: Member,
+  from: number,
+  name: string,
+  bytes: Uint8Array,
+  codec?: Codec,
+): InstanceEvent {
   const protocol = CATALOGUE[member.protocol].subProtocols.find((one) => one.name === name)
-  const frame = protocol && readStoredFrame(protocol, bytes, member.maxValueSize)
-  if (typeof frame !== 'object') throw new Error('an event cannot be read')
-  return { type: 'frame', from, frame }
+  const frame =
+    protocol && readStoredFrame(codec ? { ...protocol, codec } : protocol, bytes, member.maxValueSize)
+  if (protocol === undefined || typeof frame !== 'object') throw new Error('an event cannot be read')
+  return { type: 'frame', from, frame: { ...frame, protocol } }
 }

@@ -20,7 +20,7 @@ import { RBA } from '../../protocols/rba/rba.ts'
 import { RECURSIVE } from '../../protocols/recursive/half.ts'
 import { RELAXED_DISPERSAL } from '../../protocols/relaxed/dispersal.ts'
 import { UA } from '../../protocols/ua/ua.ts'
-import { entry } from './collections.ts'
+import { entry, range } from './collections.ts'
 import { type Packet, read } from './opponent.ts'
 import type { Stage } from './stage.ts'
 
@@ -71,6 +71,15 @@ export class Lemmas {
         return `member ${from} sent ${claim} in ${frame.protocol.name} of S_${frame.p} ${flaw}`
       }
     }
+  }
+
+  /** In `relaxed`, what is wrong if an honest member asks its predicate now. Its own decoding may be any value. */
+  judges(member: number): string | undefined {
+    const { settings, committee } = this.stage
+    const knows = (rank: number): boolean =>
+      ['SI2(1)', 'TERM(1)'].some((claim) => this.said(1, rank).claims.get(claim)?.has(member))
+    if (settings.protocol !== 'relaxed' || range(committee.n).some(knows)) return undefined
+    return `member ${member} judged a value before it sent SI2(1) or TERM(1)`
   }
 
   private said(p: number, theta: number): Said {

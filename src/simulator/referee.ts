@@ -79,6 +79,8 @@ export class Referee {
       if (outgoing.protocol.numbered) this.numbered(member, outgoing, step)
       if (packet !== undefined) this.sent(packet, outgoing.to, time)
     }
+    const flaw = step.checks.length > 0 ? this.lemmas.judges(member) : undefined
+    if (flaw !== undefined) throw new Breach('lemma', flaw)
     if (step.decision !== undefined) this.decided(member, step.decision, time)
   }
 

@@ -73,7 +73,9 @@ describe.each(['hash', 'relaxed'])('%s', (protocol) => {
     // By the old rules the first leader is decided by its proposer alone, and one member leaves it.
     const network = start(protocol, (member) => (member === second ? false : undefined), old)
     expect(network.outputs()).toEqual(all(network).with(first, `value of ${first}`))
-    for (const member of between(0, network.n)) network.act(member, (instance) => instance.replayed())
+    for (const instance of network.nodes) instance.replayed()
+    // The predicate's new answer comes with the upgrade, and must not become the vote.
+    askAgain(network, [second], true).act(between(0, network.n))
     const votes = network.history.filter(({ p }) => p === 2)
     expect(votes.find(({ from }) => from === second).message).toEqual({ round: 0, bval: false })
 
