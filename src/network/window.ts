@@ -54,6 +54,7 @@ export class Window {
     const at = performance.now()
     const position = this.sent - held
     const ahead = position - this.confirmed
+    const full = ahead >= size / 2
     this.probed = position
     this.start = held > 0 ? { at, confirmed: this.confirmed } : undefined
     return () => {
@@ -61,11 +62,13 @@ export class Window {
       const trip = now - at
       const allowed = 1.25 * this.distanceAfter(trip) + this.queueMs
       this.confirmed = position
+      // Windows that share a queue all feel its delay. Adding the same to each makes them even out.
+      const share = full ? SMALLEST : 0
       if (trip <= allowed && start !== undefined) {
         const carried = ((position - start.confirmed) * allowed) / Math.max(1, now - start.at)
-        this.resize(Math.max(this.size, Math.min(carried, size * STEP)))
-      } else if (trip > allowed && (ahead >= size / 2 || trip > ALARMING_MS)) {
-        this.resize(Math.min(this.size, Math.max((ahead * allowed) / trip, size / STEP)))
+        this.resize(Math.max(this.size, Math.min(carried, size * STEP), size + share))
+      } else if (trip > allowed && (full || trip > ALARMING_MS)) {
+        this.resize(Math.max(((full ? size : ahead) * allowed) / trip + share, size / STEP))
       }
     }
   }
@@ -74,7 +77,7 @@ export class Window {
   private distanceAfter(trip: number): number {
     const latest = Math.min(trip, FARTHEST_MS)
     this.distance ??= latest
-    if (latest < this.distance || this.size === SMALLEST) this.distance += (latest - this.distance) / 4
+    if (latest < this.distance || this.size <= 2 * SMALLEST) this.distance += (latest - this.distance) / 4
     return this.distance
   }
 

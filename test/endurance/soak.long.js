@@ -1,17 +1,18 @@
 // Many instances through members with a store. What a member holds once it is idle must not grow with them.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
+import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { eventually } from '../support/committee.js'
 import { agree, COMMITTEES, inParallel, MiB, measure, probedTestnet, report } from './members.js'
 
-/** A stream per tuple costs several times the CPU. `INSTANCES=n` sets both. */
-const INSTANCES = { shared: 10_000, tuple: 2000 }
+/** `INSTANCES=n` sets both. */
+const INSTANCES = { shared: 10_000, tuple: 10_000 }
 const CHECKPOINTS = 5
 /** The checkpoints that are compared. */
 const [MIDDLE, LAST] = [2, CHECKPOINTS - 1]
 
-/** libp2p keeps a timer for each inbound stream until its 30 s for negotiation are over. */
-const TIMERS_MS = 32_000
+/** Idle streams close after 30 s, and libp2p keeps a timer for each inbound one as long. */
+const TIMERS_MS = 35_000
 
 /** For code that is still being compiled. In 10,000 instances, a leak of 200 bytes each exceeds it. */
 const SLACK = 0.75 * MiB
@@ -31,9 +32,11 @@ test.each(cases)('%s with %s streams keeps a flat heap and leaks no stream', asy
       const { instances, traffic } = await testnet.status(member)
       expect(instances).toEqual([])
       const measured = await measure(member)
-      // Shared streams last: at most one each way for each peer and sub-protocol.
-      const lasting = streams === 'shared' ? 2 * (n - 1) * Object.keys(traffic).length : 0
-      expect(measured.streams).toBeLessThanOrEqual(lasting)
+      // Each way, one stream lasts for each peer and shared sub-protocol, and one for each connection's probes.
+      const leased =
+        streams === 'tuple' ? CATALOGUE[protocol].subProtocols.filter(({ numbered }) => numbered) : []
+      const shared = (n - 1) * (Object.keys(traffic).length - leased.length)
+      expect(measured.streams).toBeLessThanOrEqual(2 * (shared + measured.connections))
       return measured
     })
   const checkpoints = []

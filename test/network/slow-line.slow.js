@@ -22,7 +22,7 @@ function throttle(from, to) {
   })
 }
 
-// Its symbol takes longer than the 10 s between libp2p's pings and the 5 s that one is given, together.
+// What each member sends takes longer than the 10 s between libp2p's pings and the 5 s that one is given, together.
 test("a large value gets over a slow line on one connection, under libp2p's defaults", async () => {
   const committee = await TestCommittee.deal(2)
   await committee.start(1, {}, { connectionGater: { denyDialPeer: () => true } })
@@ -41,7 +41,7 @@ test("a large value gets over a slow line on one connection, under libp2p's defa
   await committee.nodes[0].peerStore.merge(committee.nodes[1].peerId, { multiaddrs })
   await committee.connected()
 
-  const value = new Uint8Array(17 * BYTES_PER_SECOND).fill(7)
+  const value = new Uint8Array(9 * BYTES_PER_SECOND).fill(7)
   const decisions = await Promise.all(committee.services.map((service) => service.propose('large', value)))
   for (const decision of decisions) expect(Buffer.compare(decision.value, value)).toBe(0)
   expect([connections, committee.faults]).toEqual([1, []])
