@@ -1,18 +1,10 @@
 import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
-import { frameHead, note } from '../../protocols/core/frame.ts'
 import { MARK_CODEC, MEMORY, toWire } from '../../src/memory/wire.ts'
 import { MapStore } from '../log/helpers.js'
 import { bytes, eventually } from '../support/committee.js'
-import { prefixed, startImpostor, stopReading } from '../support/impostor.js'
+import { greeting, memoryFrame, startImpostor, stopReading } from '../support/impostor.js'
 import { losses, Members } from './helpers.js'
-
-function framed(fields) {
-  const outgoing = note(MEMORY, 0, fields)
-  return prefixed(concat([frameHead('', outgoing, false), outgoing.body]))
-}
-
-const greeting = (yours) => framed(toWire('intact', { type: 'greeting', yours, ask: false }))
 
 test("a peer's forged, borrowed or replayed mark does not make a member think its store lost", async () => {
   const members = await Members.start(4, { down: [3] })
@@ -26,7 +18,9 @@ test("a peer's forged, borrowed or replayed mark does not make a member think it
   const stream = await impostor.open(0, MEMORY)
   const bad = [{ ...own, count: own.count + 1000 }, borrowed, { ...own, signature: new Uint8Array(3) }]
   stream.send(concat([own, ...bad].map(greeting)))
-  stream.send(framed({ ...toWire('intact', { type: 'query', ids: [] }), ids: Uint8Array.of(200, 1, 97) }))
+  stream.send(
+    memoryFrame({ ...toWire('intact', { type: 'query', ids: [] }), ids: Uint8Array.of(200, 1, 97) }),
+  )
 
   const kinds = () => members.committee.faults.map(({ kind }) => kind).sort()
   await eventually(() => expect(kinds()).toEqual(['invalid', 'invalid', 'invalid', 'malformed']))

@@ -8,6 +8,7 @@ import { Network } from '../../src/network/network.ts'
 import { Client } from '../../src/node/api/client.ts'
 import { levelStore } from '../../src/node/index.ts'
 import { startMember } from '../../src/node/member.ts'
+import { MapStore } from '../log/helpers.js'
 import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
 import { scratch } from '../support/processes.js'
 import { describeMessage, overhear } from '../support/speech.js'
@@ -22,17 +23,17 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
   test('a restarted member says what it said before, though its app now proposes something else', async () => {
     const speech = listen()
     const store = levelStore(await scratch())
-    const committee = await TestCommittee.deal(4, { protocol })
-    const early = [await committee.start(0, { store }), await committee.start(1)]
+    const stores = [store, undefined, new MapStore(), new MapStore()]
+    const committee = await TestCommittee.start(4, { protocol, service: (at) => ({ store: stores[at] }) })
+    await committee.leaveOnly([0, 1])
     const id = 'x'
-    for (const service of early) service.propose(id, bytes('first')).catch(() => {})
+    for (const service of committee.services) service.propose(id, bytes('first')).catch(() => {})
     await eventually(() => expect(speech.by(0, id)).not.toEqual([]))
     await committee.nodes[0].stop()
     const before = speech.by(0, id)
 
     const restarted = (await committee.start(0, { store })).propose(id, bytes('second'))
-    await committee.start(2)
-    await committee.start(3)
+    for (const member of [2, 3]) await committee.start(member, { store: stores[member] })
     const others = committee.services.slice(1).map((service) => service.propose(id, bytes('first')))
     const decisions = await Promise.all([restarted, ...others])
     expect(decisions.map(({ value }) => text(value))).toEqual(Array(4).fill('first'))
@@ -109,8 +110,8 @@ describe('a member refuses to start on a store', () => {
     ['that lacks a record', () => [record(0), undefined], 'is missing'],
   ])('%s', async (_, change, reason) => {
     const store = levelStore(await scratch())
-    const committee = await TestCommittee.deal(4)
-    for (const service of [await committee.start(0, { store }), await committee.start(1)]) {
+    const committee = await TestCommittee.start(4, { service: (member) => (member === 0 ? { store } : {}) })
+    for (const service of committee.services.slice(0, 2)) {
       service.propose('x', bytes('value')).catch(() => {})
     }
     await eventually(() => expect(store.get(record(1))).toBeDefined())

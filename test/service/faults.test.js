@@ -76,7 +76,8 @@ test('one member can neither open an instance nor pass off a decision', async ()
 })
 
 test("another committee's frames never count, and status names its fingerprint", async () => {
-  const committee = await TestCommittee.start(4, { down: [2, 3] })
+  const committee = await TestCommittee.start(4, { down: [3] })
+  await committee.leaveOnly([0, 1])
   const other = await dealCommittee({ members: committee.committee.members })
   const { peerId } = other.committee.members[2]
   const services = { mvba: mvba({ committee: other.committee, keyShare: other.keyShares.get(peerId) }) }

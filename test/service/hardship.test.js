@@ -13,7 +13,9 @@ const shared = { streams: 'shared' }
 
 test('a proposal made while the journal is being read does not replace the one in it', async () => {
   const store = new MapStore()
-  const committee = await TestCommittee.start(2, { down: [1], service: { ...shared, store } })
+  const inits = [store, new MapStore()].map((own) => ({ ...shared, store: own }))
+  const committee = await TestCommittee.start(2, { service: (member) => inits[member] })
+  await committee.leaveOnly([0])
   const [service] = committee.services
   service.propose('id', bytes('first')).catch(() => {})
   const firstRecord = () => store.get('journal/00000000/aid')
@@ -31,7 +33,7 @@ test('a proposal made while the journal is being read does not replace the one i
   await committee.nodes[0].start()
   expect(firstRecord()).toBe(recorded)
 
-  await (await committee.start(1, shared)).propose('id', bytes('first'))
+  await (await committee.start(1, inits[1])).propose('id', bytes('first'))
   expect(text((await again).value)).toBe('first')
 })
 

@@ -50,6 +50,7 @@ test("a member's oldest streams are reset past the limit, whatever their sub-pro
 test('requests for a resend that come during one write to the store do not overrun the backlog', async () => {
   const { node, impostor } = await withImpostor({ store: levelStore(await scratch()) })
   const service = node.services.mvba
+  await impostor.greet(0)
   const requests = await impostor.open(0, RESEND)
   const sent = () => service.status().traffic['hash-dispersal'].bytesSent
   service.propose('open', new Uint8Array(500_000)).catch(() => {})

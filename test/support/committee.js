@@ -84,6 +84,16 @@ export class TestCommittee {
     })
   }
 
+  /** Stops all but these members, once they have been in touch with enough others to speak. */
+  async leaveOnly(members) {
+    await this.agree('in touch')
+    await eventually(() => {
+      if (this.services.some((service) => service.status().instances.length > 0))
+        throw new Error('not halted')
+    })
+    for (const [member, node] of this.nodes.entries()) if (!members.includes(member)) await node?.stop()
+  }
+
   /** Every running member proposes its own text. Resolves with the decided texts. */
   agree(id) {
     const propose = async (service, index) =>

@@ -3,10 +3,10 @@ import { encode as varint } from 'uint8-varint'
 import { concat } from 'uint8arrays/concat'
 import { fromString } from 'uint8arrays/from-string'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
-import { frameHead, WHOLE } from '../../protocols/core/frame.ts'
+import { frameHead, note, WHOLE } from '../../protocols/core/frame.ts'
 import { RESEND } from '../../src/engine/recovery.ts'
 import { LOG_PROTOCOLS } from '../../src/log/wire.ts'
-import { MEMORY } from '../../src/memory/wire.ts'
+import { MEMORY, toWire } from '../../src/memory/wire.ts'
 import { LINK } from '../../src/network/discovery.ts'
 import { startHost } from './committee.js'
 
@@ -18,6 +18,14 @@ export function frame(protocol, id, message, { p = 1, theta = WHOLE, number = 1,
   const outgoing = { p, theta, number: protocol.numbered ? number : 0, body }
   return prefixed(concat([frameHead(`a${id}`, outgoing, resent), body]))
 }
+
+/** A frame of the memory's, with its length. */
+export function memoryFrame(fields) {
+  const outgoing = note(MEMORY, 0, fields)
+  return prefixed(concat([frameHead('', outgoing, false), outgoing.body]))
+}
+
+export const greeting = (yours) => memoryFrame(toWire('intact', { type: 'greeting', yours, ask: false }))
 
 /** Accepts every stream and reads none. One that it refused would end the sender's outbox, queue and all. */
 export function stopReading(node, protocol = 'hash') {
@@ -37,5 +45,7 @@ export async function startImpostor(committee, member) {
     stream.send(prefixed(fingerprint))
     return stream
   }
-  return { node, open }
+  /** Counts towards the n − t members that `to` must hear from before it speaks. */
+  const greet = async (to) => (await open(to, MEMORY)).send(greeting())
+  return { node, open, greet }
 }
