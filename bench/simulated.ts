@@ -17,8 +17,8 @@ export interface Sweep {
 }
 
 export const SWEEP: Sweep = {
-  nodes: [6, 16, 31, 61, 121],
-  sizePair: [16, 8192],
+  nodes: [6, 16, 31, 61],
+  sizePair: [16, 2048],
   quietHash: { nodes: 16, size: 2 ** 20 },
   regionalNodes: [13, 26, 39],
   runs: 5,
