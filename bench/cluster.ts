@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import type { Worker } from './worker.ts'
 
 /** Only a stall takes this long. */
-const PATIENCE_MS = 120_000
+const PATIENCE_MS = 300_000
 
 type Method = keyof Worker
 type Answer<Name extends Method> = Awaited<ReturnType<Worker[Name]>>
