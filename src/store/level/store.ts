@@ -17,6 +17,11 @@ const OPTIONS = {
   writeBufferSize: 32 * 2 ** 20,
 }
 
+/** Bytes of a batch's average change. */
+const LARGE_CHANGE = 4096
+
+type Changes = ReadonlyMap<string, Uint8Array | undefined>
+
 /** The folders that this process has open. Asking LevelDB for its lock a second time would release it. */
 const held = new Set<string>()
 
@@ -85,15 +90,13 @@ class LevelStore implements Store {
     }
   }
 
-  async write(changes: ReadonlyMap<string, Uint8Array | undefined>): Promise<void> {
+  async write(changes: Changes): Promise<void> {
     const { live } = this
     live.failure ??= live.counter.failure ?? live.watch.loss
     if (live.failure !== undefined) throw live.failure
-    const batch = live.db.batch()
-    for (const [key, value] of changes) value === undefined ? batch.del(key) : batch.put(key, value)
-    const count = batch.length
+    const count = changes.size
     try {
-      await batch.write({ sync: true })
+      await writeSynced(live.db, changes)
       if (this.opened === live) live.counter.add(count)
     } catch (error) {
       live.failure = error
@@ -112,6 +115,24 @@ class LevelStore implements Store {
     watch.stop()
     await Promise.all([counter.close(), db.close()]).finally(() => held.delete(folder))
   }
+}
+
+/**
+ * A chained batch costs half as much for each change, but its copy of the values stays until a garbage
+ * collection, which knows nothing of its size. So large values go in an array, whose copy is freed at once.
+ */
+function writeSynced(db: Opened['db'], changes: Changes): Promise<void> {
+  let bytes = 0
+  for (const value of changes.values()) bytes += value?.length ?? 0
+  if (bytes > LARGE_CHANGE * changes.size) {
+    const operations = Array.from(changes, ([key, value]) =>
+      value === undefined ? { type: 'del' as const, key } : { type: 'put' as const, key, value },
+    )
+    return db.batch(operations, { sync: true })
+  }
+  const batch = db.batch()
+  for (const [key, value] of changes) value === undefined ? batch.del(key) : batch.put(key, value)
+  return batch.write({ sync: true })
 }
 
 /** With these options LevelDB takes its lock and then gives up, before it reads any data. */
