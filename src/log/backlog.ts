@@ -123,6 +123,6 @@ export class Backlog {
   }
 }
 
-export function oldSource({ hash }: Terms, values: readonly Uint8Array[]): Source {
-  return { lane: NO_LANE, height: 0, hash: NO_HASH, leaves: leavesOf(hash, values) }
+export function oldSource(terms: Terms, values: readonly Uint8Array[]): Source {
+  return { lane: NO_LANE, height: 0, hash: NO_HASH, leaves: leavesOf(terms, values) }
 }

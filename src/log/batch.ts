@@ -9,7 +9,6 @@ import { BATCH_WEIGHT, ENTRY_WEIGHT, MAX_BATCH_ENTRIES } from './limits.ts'
 export const LENGTH_SIZE = 4
 export const HEADER_SIZE = 1 + NUMBER_SIZE + HASH_SIZE
 
-const LEAF_PREFIX = Uint8Array.of(0)
 /** Neither a leaf's prefix nor that of an inner node of RFC 6962. */
 const BATCH_PREFIX = Uint8Array.of(2)
 
@@ -41,15 +40,21 @@ export interface Batch {
   readonly bytes: Uint8Array
 }
 
-/** RFC 6962's hash of a leaf. Entries with one leaf hash are one entry. */
-export function leafOf(hash: Hash, value: Uint8Array): Uint8Array {
-  return hash(LEAF_PREFIX, value)
+export interface Hashes {
+  readonly hash: Hash
+  /** Writes RFC 6962's hash of a leaf at `at` in `into`. Entries with one leaf hash are one entry. */
+  hashLeaf(value: Uint8Array, into: Uint8Array, at: number): void
 }
 
-export function leavesOf(hash: Hash, values: readonly Uint8Array[]): Uint8Array {
+export function leafOf({ hashLeaf }: Hashes, value: Uint8Array): Uint8Array {
+  const leaf = new Uint8Array(HASH_SIZE)
+  hashLeaf(value, leaf, 0)
+  return leaf
+}
+
+export function leavesOf({ hashLeaf }: Hashes, values: readonly Uint8Array[]): Uint8Array {
   const leaves = new Uint8Array(values.length * HASH_SIZE)
-  for (let place = 0; place < values.length; place++)
-    leaves.set(leafOf(hash, values[place]), place * HASH_SIZE)
+  for (let place = 0; place < values.length; place++) hashLeaf(values[place], leaves, place * HASH_SIZE)
   return leaves
 }
 
@@ -97,12 +102,12 @@ export function makeBatch(
 }
 
 /** Undefined if the bytes are no batch, or an entry has more than `maxEntrySize` of them. */
-export function readBatch(hash: Hash, bytes: Uint8Array, maxEntrySize: number): Batch | undefined {
+export function readBatch(terms: Hashes & { maxEntrySize: number }, bytes: Uint8Array): Batch | undefined {
   const header = readHeader(bytes)
   const values = header && entriesOf(bytes)
   if (header === undefined || values === undefined) return undefined
-  if (values.some(({ length }) => length > maxEntrySize)) return undefined
-  return outlined(hash, header, bytes, leavesOf(hash, values))
+  if (values.some(({ length }) => length > terms.maxEntrySize)) return undefined
+  return outlined(terms.hash, header, bytes, leavesOf(terms, values))
 }
 
 function outlined(

@@ -122,7 +122,7 @@ export class Fetcher {
       const { lane, height } = readHeader(bytes) ?? {}
       const range = ranges.find((range) => range.next.lane === lane && range.next.height === height)
       if (range === undefined || isComplete(range)) continue
-      const batch = readBatch(this.terms.hash, bytes, this.terms.maxEntrySize)
+      const batch = readBatch(this.terms, bytes)
       if (batch === undefined || !equalBytes(batch.outline.hash, range.next.hash)) {
         // A late answer to an earlier request may be for another height, but never for another fork.
         this.ports.blame(from, 'invalid')

@@ -1,11 +1,15 @@
 /** This member's own entries that are in no batch, in the order in which they came. */
 import { LENGTH_SIZE } from './batch.ts'
+import { NO_BYTES } from './fields.ts'
 import type { Leaves } from './leaves.ts'
 import { LINE_QUOTA } from './limits.ts'
 import type { Ports } from './ports.ts'
 
 /** After this many ticks, an entry that the predicate has not answered for lets later ones pass. */
 const ORDER_TICKS = 4
+
+/** Entries of these sizes are copied into shared buffers, since one of its own costs more than all else. */
+const SLAB = { least: 65, most: 1024, size: 8192 }
 
 /** An entry's index, or whose predicate refused it. */
 export type Outcome = number | 'refused here' | 'refused by others'
@@ -30,6 +34,8 @@ export class Line {
   /** Those that are `out` leave when `take` comes by, or when they are the majority. */
   private queue: Waiting[] = []
   private ticks = 0
+  private slab = NO_BYTES
+  private used = 0
 
   constructor(
     private readonly ports: Ports,
@@ -41,18 +47,12 @@ export class Line {
   }
 
   join({ value, leaf, done }: Entry): Waiting {
-    const entry: Waiting = { value, leaf, done, state: 'out', since: this.ticks }
+    const entry: Waiting = { value: this.copy(value), leaf, done, state: 'out', since: this.ticks }
     if (this.settle([entry]).length === 0) return entry
     this.enter(entry, 'judging')
     this.queue.push(entry)
-    this.ports.judge(value, (valid) => {
-      if (entry.state !== 'judging') return
-      if (valid) entry.state = 'ready'
-      else {
-        this.drop(entry)
-        done('refused here')
-      }
-    })
+    const verdict = this.ports.judge(entry.value, (valid) => this.judged(entry, valid))
+    if (verdict !== undefined) this.judged(entry, verdict)
     return entry
   }
 
@@ -81,6 +81,26 @@ export class Line {
 
   tick(): void {
     this.ticks++
+  }
+
+  private judged(entry: Waiting, valid: boolean): void {
+    if (entry.state !== 'judging') return
+    if (valid) entry.state = 'ready'
+    else {
+      this.drop(entry)
+      entry.done('refused here')
+    }
+  }
+
+  private copy(value: Uint8Array): Uint8Array {
+    if (value.length < SLAB.least || value.length > SLAB.most) return new Uint8Array(value)
+    if (this.used + value.length > this.slab.length) {
+      this.slab = new Uint8Array(SLAB.size)
+      this.used = 0
+    }
+    this.slab.set(value, this.used)
+    this.used += value.length
+    return this.slab.subarray(this.used - value.length, this.used)
   }
 
   private takeFirst(mostEntries: number, mostBytes: number): Waiting[] {

@@ -6,6 +6,7 @@
  * only changes state and asks for a turn, so that the entries of one turn of the event loop share a batch.
  */
 import type { PrivateKey } from '@libp2p/interface'
+import { sha256Leaf } from '#sha256'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
@@ -76,7 +77,7 @@ export class OrderedLog implements Tenant {
     const { member, ledger, network, enabled, predicate } = init
     const random = new Cursor(crypto.getRandomValues(new Uint8Array(2 * NUMBER_SIZE)))
     const [salt, firstRound] = [random.number(NUMBER_SIZE), random.number(NUMBER_SIZE)]
-    const terms = termsOf(member, { bounds: BOUNDS, salt, firstRound })
+    const terms = termsOf(member, { hashLeaf: sha256Leaf, bounds: BOUNDS, salt, firstRound })
     this.maxValueSize = terms.room
     this.identity = new Identity(init.privateKey, network.peerIds)
     const ports = this.createPorts()
@@ -146,8 +147,7 @@ export class OrderedLog implements Tenant {
       )
     }
     return this.callers.wait<number>(signal, (settle) => {
-      // A copy, so that the caller may use its array again.
-      const entry = replica.append(new Uint8Array(value), (outcome) => {
+      const entry = replica.append(value, (outcome) => {
         settle(typeof outcome === 'number' ? outcome : new InvalidValueError(REFUSALS[outcome]))
       })
       this.turnSoon()
@@ -248,7 +248,11 @@ export class OrderedLog implements Tenant {
         decision: (slot) => engine.journal.decision(slotInstance(slot)),
         inDoubt: (slot) => memory.standing(slotInstance(slot)) === 'wait',
       },
-      judge: (value, then) => later(predicate(value), then),
+      judge: (value, then) => {
+        const verdict = predicate(value)
+        if (typeof verdict === 'boolean') return verdict
+        later(verdict, then)
+      },
       blame: (member, kind) => this.init.fault({ member, kind, protocol: LOG.name }),
       compared: (member, same) => engine.splits.compared('the log', member, same),
     }

@@ -4,11 +4,10 @@
  *
  * A port never calls back before it has returned, and the driver gives the rules a turn after each call back.
  */
-import type { Hash } from '../../protocols/core/bytes.ts'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Member } from '../../protocols/core/scope.ts'
 import type { FaultKind, Plain } from '../../protocols/core/sub-protocol.ts'
-import { LENGTH_SIZE } from './batch.ts'
+import { type Hashes, LENGTH_SIZE } from './batch.ts'
 import type { Signature } from './cut.ts'
 import { type Bounds, LEAST_ROOM } from './limits.ts'
 import type * as Wire from './messages.pb.ts'
@@ -61,15 +60,15 @@ export interface Ports {
   readonly keys: Keys
   readonly links: Links
   readonly agreement: Agreement
-  /** The app's predicate of an entry. */
-  judge(value: Uint8Array, then: (valid: boolean) => void): void
+  /** The app's predicate of an entry. It either gives the verdict at once, or calls back with it. */
+  judge(value: Uint8Array, then: (valid: boolean) => void): boolean | undefined
   blame(member: number, kind: FaultKind): void
   /** Whether `member`'s log is the same as this one's, at a slot that both have applied. */
   compared(member: number, same: boolean): void
 }
 
 /** The numbers that the rules go by. */
-export interface Terms {
+export interface Terms extends Hashes {
   readonly n: number
   readonly t: number
   readonly self: number
@@ -81,7 +80,6 @@ export interface Terms {
   readonly maxEntrySize: number
   /** The most bytes in a cut, and in a batch's list of entries. */
   readonly room: number
-  readonly hash: Hash
   readonly bounds: Bounds
   /** 48 random bits, new at each start and told to nobody. */
   readonly salt: number
@@ -91,7 +89,7 @@ export interface Terms {
 
 export function termsOf(
   member: Pick<Member, 'protocol' | 'n' | 'self' | 'fingerprint' | 'maxValueSize' | 'hash'>,
-  own: Pick<Terms, 'bounds' | 'salt' | 'firstRound'>,
+  own: Pick<Terms, 'hashLeaf' | 'bounds' | 'salt' | 'firstRound'>,
 ): Terms {
   const { protocol, n, self, fingerprint, maxValueSize, hash } = member
   const { t } = committeeGroup(protocol, n)

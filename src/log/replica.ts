@@ -93,14 +93,14 @@ export class Replica {
     }
   }
 
-  /** `value` will not change. */
+  /** Takes a copy, so that the caller may use its array again. */
   append(value: Uint8Array, done: (outcome: Outcome) => void): Waiting {
-    return this.author.line.join({ value, leaf: leafOf(this.terms.hash, value), done })
+    return this.author.line.join({ value, leaf: leafOf(this.terms, value), done })
   }
 
   /** Appends entries for which no caller waits. */
   adopt(values: readonly Uint8Array[]): void {
-    for (const value of values) if (!this.author.line.full) this.append(new Uint8Array(value), () => {})
+    for (const value of values) if (!this.author.line.full) this.append(value, () => {})
   }
 
   /** Whether `value` is a valid cut, which rests on its signatures alone. `then` may be called at once. */

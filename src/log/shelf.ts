@@ -35,13 +35,12 @@ export class Shelf {
   }
 
   load(): void {
-    const { hash, maxEntrySize } = this.terms
     for (const lane of this.lanes.keys()) {
       const list = this.disk.get(shelfKey(lane))
       for (const cursor = list && new Cursor(list); cursor?.more; ) {
         const key = keyOf(readPlace(cursor))
         const bytes = this.disk.get(key)
-        const batch = bytes && readBatch(hash, bytes, maxEntrySize)
+        const batch = bytes && readBatch(this.terms, bytes)
         if (batch === undefined) throw damaged(`the entry "${key}" is missing`)
         this.lanes[lane].set(batch.outline.id, batch.outline)
         this.weights[lane] += batch.outline.weight

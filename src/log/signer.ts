@@ -136,13 +136,13 @@ export class Signer {
   }
 
   private receiveBatch(bytes: Uint8Array): FaultKind | undefined {
-    const { hash, maxEntrySize, room, bounds } = this.terms
+    const { room, bounds } = this.terms
     const header = readHeader(bytes)
     if (bytes.length > HEADER_SIZE + room) return 'oversized'
     if (header?.lane !== this.lane) return header === undefined ? 'malformed' : 'misplaced'
     this.lastOffered = header.height
     if (header.height <= this.parts.history.heights[this.lane] || this.credit <= 0) return
-    const batch = readBatch(hash, bytes, maxEntrySize)
+    const batch = readBatch(this.terms, bytes)
     this.credit -= batch?.outline.weight ?? bounds.wasteBurst
     if (batch === undefined) return 'malformed'
 
@@ -170,23 +170,25 @@ export class Signer {
     const { leaves } = this.parts.history
     // What is on the shelf has been found valid, here or by one who certified it.
     const values = this.parts.shelf.has(outline) ? [] : (entriesOf(bytes) ?? [])
-    const unknown = [...values.keys()].filter(
-      (place) => leaves.find(outline.leaves, place * HASH_SIZE) === undefined,
-    )
-    offered.state = unknown.length === 0 ? 'valid' : 'judging'
-    if (unknown.length === 0) return
     const refused: number[] = []
-    let open = unknown.length
-    this.judging++
-    for (const place of unknown) {
-      this.ports.judge(values[place], (valid) => {
-        if (!valid) refused.push(place)
-        if (--open > 0) return
-        this.judging--
-        if (refused.length === 0) offered.state = 'valid'
-        else this.conclude(offered, { refused: toBitmap(refused) })
-      })
+    let open = 1
+    const judged = (place: number, valid: boolean): void => {
+      if (!valid) refused.push(place)
+      if (--open > 0) return
+      this.judging--
+      if (refused.length === 0) offered.state = 'valid'
+      else this.conclude(offered, { refused: toBitmap(refused) })
     }
+    offered.state = 'judging'
+    this.judging++
+    values.forEach((value, place) => {
+      if (leaves.find(outline.leaves, place * HASH_SIZE) !== undefined) return
+      open++
+      const verdict = this.ports.judge(value, (valid) => judged(place, valid))
+      if (verdict !== undefined) judged(place, verdict)
+    })
+    // This ends the count that kept the batch open while its entries were handed out.
+    judged(0, true)
   }
 
   private signIfRoom(offered: Offered, applied: number): void {

@@ -94,9 +94,7 @@ export class Upgrade {
 
   private async passes(values: readonly Uint8Array[]): Promise<boolean> {
     const { terms, replica, predicate } = this.init
-    const unknown = values.filter(
-      (value) => replica.history.leaves.find(leafOf(terms.hash, value)) === undefined,
-    )
+    const unknown = values.filter((value) => replica.history.leaves.find(leafOf(terms, value)) === undefined)
     return !(await Promise.all(unknown.map((value) => predicate(value)))).includes(false)
   }
 }

@@ -13,4 +13,15 @@ export const sha256: Hash = (...parts) => {
   return hash.digest()
 }
 
-export const sha256Hex = (bytes: Uint8Array): string => hashOnce('sha256', bytes, 'hex')
+/** Its first byte stays 0. */
+const scratch = new Uint8Array(1 + SMALL)
+
+/** The digest comes as text, since to make and collect a buffer costs more than hashing a small entry. */
+export function sha256Leaf(value: Uint8Array, into: Uint8Array, at: number): void {
+  let digest: string
+  if (value.length <= SMALL) {
+    scratch.set(value, 1)
+    digest = hashOnce('sha256', scratch.subarray(0, 1 + value.length), 'binary')
+  } else digest = createHash('sha256').update(scratch.subarray(0, 1)).update(value).digest('binary')
+  for (let byte = 0; byte < digest.length; byte++) into[at + byte] = digest.charCodeAt(byte)
+}

@@ -1,5 +1,4 @@
 import { sha256 as portable } from '@noble/hashes/sha2.js'
-import { bytesToHex } from '@noble/hashes/utils.js'
 import type { Hash } from '../../protocols/core/bytes.ts'
 
 /** What `#sha256` names outside Node. WebCrypto's digest is asynchronous, which a state machine is not. */
@@ -9,4 +8,7 @@ export const sha256: Hash = (...parts) => {
   return hash.digest()
 }
 
-export const sha256Hex = (bytes: Uint8Array): string => bytesToHex(portable(bytes))
+/** Writes RFC 6962's hash of a leaf, SHA-256(0x00 ‖ value), at `at` in `into`. */
+export function sha256Leaf(value: Uint8Array, into: Uint8Array, at: number): void {
+  into.set(sha256(Uint8Array.of(0), value), at)
+}

@@ -1,6 +1,6 @@
 import { concat } from 'uint8arrays/concat'
 import { expect, test } from 'vitest'
-import { sha256 } from '#sha256'
+import { sha256, sha256Leaf } from '#sha256'
 import { frameHead, note } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
@@ -20,7 +20,7 @@ const said = (message) => framed('', note(LOG, 0, { head, ...message }))
 const offered = (batch) => framed('', note(LANE, 0, { batch }))
 
 function batchOf(texts, header = {}) {
-  const entries = texts.map(bytes).map((value) => ({ value, leaf: leafOf(sha256, value) }))
+  const entries = texts.map(bytes).map((value) => ({ value, leaf: leafOf({ hashLeaf: sha256Leaf }, value) }))
   return makeBatch(sha256, { lane: 3, height: 1, parent: NO_HASH, ...header }, entries)
 }
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { fromString } from 'uint8arrays/from-string'
 import { describe, expect, test } from 'vitest'
-import { sha256 } from '#sha256'
+import { sha256, sha256Leaf } from '#sha256'
 import { encodeList } from '../../src/log/batch.ts'
 import { NO_HASH, pack } from '../../src/log/fields.ts'
 import { BOUNDS } from '../../src/log/limits.ts'
@@ -72,7 +72,7 @@ test.each([
 describe('a list of format 1 in an open slot', () => {
   async function upgraded(opener) {
     const member = { protocol: 'hash', n: 4, self: 0, fingerprint: NO_HASH, maxValueSize: 20, hash: sha256 }
-    const terms = termsOf(member, { bounds: BOUNDS, salt: 1, firstRound: 0 })
+    const terms = termsOf(member, { hashLeaf: sha256Leaf, bounds: BOUNDS, salt: 1, firstRound: 0 })
     const ledger = new Ledger()
     if (opener !== undefined) ledger.put('log/opener', bytes(opener))
     const replica = new Replica(terms, { disk: ledger })

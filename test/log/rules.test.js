@@ -6,7 +6,7 @@ import { sha512 } from '@noble/hashes/sha2.js'
 import fc from 'fast-check'
 import { concat } from 'uint8arrays/concat'
 import { describe, expect, test } from 'vitest'
-import { sha256 } from '#sha256'
+import { sha256, sha256Leaf } from '#sha256'
 import { decodeList, encodeList, leafOf, makeBatch, readBatch } from '../../src/log/batch.ts'
 import { certify, decodeCut, encodeCut, MAX_SIGNATURE_SIZE, statementOf } from '../../src/log/cut.ts'
 import { NO_HASH } from '../../src/log/fields.ts'
@@ -18,18 +18,20 @@ import { termsOf } from '../../src/log/ports.ts'
 import { Replica } from '../../src/log/replica.ts'
 import { isSlotName } from '../../src/log/slots.ts'
 import { Tips } from '../../src/log/tips.ts'
+import { sha256Leaf as portableLeaf } from '../../src/platform/sha256.ts'
 import { range } from '../../src/simulator/collections.ts'
 import { Ledger } from '../../src/store/ledger.ts'
 import { bytes } from '../support/committee.js'
 import { hex } from '../support/hex.js'
 
+const HASHES = { hash: sha256, hashLeaf: sha256Leaf }
 const check = (property) => fc.assert(property, { seed: 5, numRuns: 100 })
 const values = fc.array(fc.uint8Array({ maxLength: 12 }), { maxLength: 8 })
-const entryOf = (value) => ({ value, leaf: leafOf(sha256, value) })
+const entryOf = (value) => ({ value, leaf: leafOf(HASHES, value) })
 const termsFor = (n) =>
   termsOf(
     { protocol: 'hash', n, self: 0, fingerprint: NO_HASH, maxValueSize: 100, hash: sha256 },
-    { bounds: BOUNDS, salt: 1, firstRound: 0 },
+    { ...HASHES, bounds: BOUNDS, salt: 1, firstRound: 0 },
   )
 
 /** Good bytes with some changed, and perhaps cut short: random ones seldom get past the first length. */
@@ -45,16 +47,21 @@ describe('a batch', () => {
   const header = { lane: 1, height: 1, parent: NO_HASH }
 
   test("hashes its entries as RFC 6962's leaves", () => {
-    expect(hex(leafOf(sha256, bytes('')))).toBe(
+    expect(hex(leafOf(HASHES, bytes('')))).toBe(
       '6e340b9cffb37a989ca544e6bb780a2c78901d3fb33738768511a30617afa01d',
     )
+  })
+
+  test.each([0, 1, 2048, 2049])('hashes an entry of %i bytes alike in Node and elsewhere', (size) => {
+    const value = new Uint8Array(size).fill(7)
+    expect(leafOf(HASHES, value)).toEqual(leafOf({ hashLeaf: portableLeaf }, value))
   })
 
   test('is read as it was made', () => {
     check(
       fc.property(values, (all) => {
         const batch = makeBatch(sha256, header, all.map(entryOf))
-        expect(readBatch(sha256, batch.bytes, 12)).toEqual(batch)
+        expect(readBatch(termsFor(4), batch.bytes)).toEqual(batch)
       }),
     )
   })
@@ -69,7 +76,7 @@ describe('a batch', () => {
   })
 
   test('holds a bounded number of entries', () => {
-    const withEmpty = (count) => readBatch(sha256, new Uint8Array(39 + 4 * count), 0)
+    const withEmpty = (count) => readBatch(termsFor(4), new Uint8Array(39 + 4 * count))
     expect(withEmpty(MAX_BATCH_ENTRIES).outline.count).toBe(MAX_BATCH_ENTRIES)
     expect(withEmpty(MAX_BATCH_ENTRIES + 1)).toBeUndefined()
   })

@@ -1,8 +1,9 @@
 /** A hash and signatures for bulk runs, with none of the real ones' security. No traitor tries to break them. */
 import { equalBytes, HASH_SIZE, type Hash } from '../../../protocols/core/bytes.ts'
+import type { Hashes } from '../../log/batch.ts'
 import type { Signature } from '../../log/cut.ts'
 
-export const fastHash: Hash = (...parts) => {
+const fastHash: Hash = (...parts) => {
   let [a, b] = [0x811c9dc5 | 0, 0x2545f491]
   for (const part of parts) {
     for (let at = 0; at < part.length; at++) {
@@ -16,6 +17,11 @@ export const fastHash: Hash = (...parts) => {
     digest[at] = a >>> 24
   }
   return digest
+}
+
+export const FAST_HASHES: Hashes = {
+  hash: fastHash,
+  hashLeaf: (value, into, at) => into.set(fastHash(value), at),
 }
 
 export function fastSign(member: number, statement: Uint8Array): Uint8Array {

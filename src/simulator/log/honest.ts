@@ -195,7 +195,11 @@ export class Honest implements Party {
         decision: (slot) => this.stored.get(decisionKey(slot)),
         inDoubt: () => false,
       },
-      judge: (value, then) => soon(() => then(referee.accepts(self, value))),
+      judge: (value, then) => {
+        const valid = referee.accepts(self, value)
+        if (random.chance(0.7)) return valid
+        soon(() => then(valid))
+      },
       blame: (member, kind) => {
         if (plan.honest.includes(member))
           referee.fail('false blame', `member ${self} found member ${member} ${kind}`)

@@ -17,7 +17,7 @@ import {
 import { NO_HASH } from '../../log/fields.ts'
 import type { Answer, LogMessage, Terms } from '../../log/ports.ts'
 import { range } from '../collections.ts'
-import { fastHash, fastSign } from './fakes.ts'
+import { fastSign } from './fakes.ts'
 import type { Message, Party, World } from './world.ts'
 
 type Habit = 'sign' | 'refuse' | 'crowd' | 'forge' | 'silent'
@@ -104,8 +104,8 @@ export class Traitors {
     to: readonly number[],
   ): void {
     const { height, hash } = parent?.batch.outline ?? { height: 0, hash: NO_HASH }
-    const entries = values.map((value) => ({ value, leaf: leafOf(fastHash, value) }))
-    const batch = makeBatch(fastHash, { lane, height: height + 1, parent: hash }, entries)
+    const entries = values.map((value) => ({ value, leaf: leafOf(this.terms, value) }))
+    const batch = makeBatch(this.terms.hash, { lane, height: height + 1, parent: hash }, entries)
     const signatures = new Map(this.world.plan.faulty.map((member) => [member, this.sign(member, batch)]))
     this.own.push({ batch, signatures })
     if (signatures.size >= this.terms.quorum) this.certificates.push(certify(batch.outline, signatures))
@@ -131,7 +131,7 @@ export class Traitors {
   }
 
   private answer(self: number, author: number, bytes: Uint8Array): void {
-    const batch = readBatch(fastHash, bytes, this.terms.maxEntrySize)
+    const batch = readBatch(this.terms, bytes)
     const habit = this.habit ?? this.world.random.pick(HABITS)
     if (batch === undefined || habit === 'silent') return
     const { hash, count } = batch.outline

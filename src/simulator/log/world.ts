@@ -3,11 +3,11 @@ import { NO_HASH } from '../../log/fields.ts'
 import { type LaneMessage, type LogMessage, type RangeMessage, type Terms, termsOf } from '../../log/ports.ts'
 import { Agenda } from '../agenda.ts'
 import type { Random } from '../random.ts'
-import { fastHash } from './fakes.ts'
+import { FAST_HASHES } from './fakes.ts'
 import type { Plan } from './plan.ts'
 import { Referee } from './referee.ts'
 
-export const MAX_VALUE_SIZE = 64
+const MAX_VALUE_SIZE = 64
 
 /** Times are multiples of this, so that some events share a turn. */
 const GRAIN = 0.25
@@ -44,8 +44,14 @@ export class World {
 
   termsOf(self: number): Terms {
     const { protocol, n, bounds } = this.plan
-    const member = { protocol, n, self, fingerprint: NO_HASH, maxValueSize: MAX_VALUE_SIZE, hash: fastHash }
-    return termsOf(member, { bounds, salt: this.random.word(), firstRound: 1024 * this.random.word() })
+    const { hash, hashLeaf } = FAST_HASHES
+    const member = { protocol, n, self, fingerprint: NO_HASH, maxValueSize: MAX_VALUE_SIZE, hash }
+    return termsOf(member, {
+      hashLeaf,
+      bounds,
+      salt: this.random.word(),
+      firstRound: 1024 * this.random.word(),
+    })
   }
 
   isUp(member: number): boolean {
