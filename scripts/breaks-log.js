@@ -2,25 +2,10 @@
 // name, a file, text that occurs once in it, and what takes that text's place.
 
 const at = (file) => (name, text, replacement) => [`log: ${name}`, `src/log/${file}.ts`, text, replacement]
-const [
-  author,
-  backlog,
-  cut,
-  fetcher,
-  history,
-  line,
-  offer,
-  peers,
-  ports,
-  replica,
-  shelf,
-  signer,
-  slots,
-  sync,
-  tips,
-] = 'author backlog cut fetcher history line offer peers ports replica shelf signer slots sync tips'
-  .split(' ')
-  .map(at)
+const [author, offer, line, signer, adopter] = ['author', 'offer', 'line', 'signer', 'adopter'].map(at)
+const [cut, tips, slots, backlog, history] = ['cut', 'tips', 'slots', 'backlog', 'history'].map(at)
+const [ports, replica, shelf] = ['ports', 'replica', 'shelf'].map(at)
+const [fetcher, peers, sync] = ['fetcher', 'peers', 'sync'].map(at)
 
 export const BREAKS = [
   ports('a certificate of t signatures', 'Math.max(t + 1, Math.min(n, 2))', 'Math.max(t, 1)'),
@@ -32,7 +17,7 @@ export const BREAKS = [
     'if (true) this.add(certificate)',
   ),
   replica('no tip is relayed', 'if (stuck.length > 0)', 'if (false)'),
-  signer('signs without the ancestors', ' || !shelf.isRooted(outline, applied)', ''),
+  signer('signs without the ancestors', ' && shelf.isRooted(outline, applied)', ''),
   signer('signs what it refuses', 'if (!valid) refused.push(place)', ''),
   signer(
     'signs before the write',
@@ -40,10 +25,10 @@ export const BREAKS = [
     'this.conclude(offered, { signature })',
   ),
   signer('signs without storing', 'this.store(offered.batch)', ''),
-  signer('signs any empty batch', '!rivals?.length || ', ''),
-  signer('signs no empty batch', '!rivals?.length || ', 'true || '),
+  signer('signs any empty batch', 'rivals().length === 0', 'false'),
+  signer('signs no empty batch', 'rivals().length === 0', 'true'),
   signer('no bound on a lane', 'shelf.weightOf(this.lane) >= bounds.lane', 'false'),
-  signer(
+  adopter(
     'a stranded batch is not taken over',
     'this.parts.adopt(entriesOf(stranded.bytes) ?? [])',
     'undefined',
@@ -53,6 +38,7 @@ export const BREAKS = [
     'if (outline.height <= height)',
     'if (outline.height <= height + 1)',
   ),
+  adopter('a forgotten batch is not taken over', 'this.forgotten ??= { ...stranded, age: 0 }', 'undefined'),
   shelf('forgets its list', 'if (this.lanes[lane].size === 0) this.disk', 'if (true) this.disk'),
   offer(
     'rejects at t refusals',

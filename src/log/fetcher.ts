@@ -23,11 +23,17 @@ const ARRIVAL_TICKS = 4
 /** After such a wait was in vain, the slots for which that author gets no other. */
 const DISTRUST_SLOTS = 64
 
+/** Ticks after which a range is asked of anybody, since a certificate names only some who signed. */
+const ANYBODY_TICKS = 8
+const LOST_TICKS = 20
+
 interface Search {
   /** The peer that is counted on. */
   asked?: number
   /** The peers that had nothing, since the last tick. */
   readonly tried: Set<number>
+  /** Those that have had nothing since it last got anywhere. */
+  readonly lacking: Set<number>
   age: number
 }
 
@@ -59,6 +65,17 @@ export class Fetcher {
     return this.searches.size > 0
   }
 
+  /** A range of the next slot that n − t members have long lacked, among them one that signed it. */
+  get lost(): Range | undefined {
+    const { n, t, self } = this.terms
+    for (const [range, { lacking, age }] of this.searches) {
+      if (range.slot !== this.parts.history.applied.slots || age < LOST_TICKS) continue
+      const forgotten = range.signers.some((member) => member === self || lacking.has(member))
+      if (forgotten && lacking.size + 1 >= n - t) return range
+    }
+    return undefined
+  }
+
   linkOpened(member: number): void {
     this.release(member)
     this.requests.delete(member)
@@ -71,7 +88,10 @@ export class Fetcher {
     if (batches === undefined) this.ports.blame(from, 'malformed')
     const served = this.take(from, request.ranges, batches ?? [])
     if (served) for (const other of this.requests.values()) other.age = 0
-    else for (const range of request.ranges) this.searches.get(range)?.tried.add(from)
+    for (const search of request.ranges.map((range) => this.searches.get(range))) {
+      if (served) search?.lacking.clear()
+      else for (const peers of [search?.tried, search?.lacking]) peers?.add(from)
+    }
     this.release(from)
     this.requests.delete(from)
   }
@@ -84,7 +104,7 @@ export class Fetcher {
       if (range.slot > history.applied.slots && shelf.weight >= this.terms.bounds.fetched) break
       backlog.walk(range)
       if (isComplete(range)) continue
-      const search = this.searches.get(range) ?? { tried: new Set(), age: 0 }
+      const search = this.searches.get(range) ?? { tried: new Set(), lacking: new Set(), age: 0 }
       this.searches.set(range, search)
       if (search.asked !== undefined || this.isArriving(range, search)) continue
       search.asked = this.choose(range, search, dealt)
@@ -151,11 +171,18 @@ export class Fetcher {
     return live && age < ARRIVAL_TICKS && slot >= (this.distrusted[lane] ?? 0)
   }
 
-  private choose(range: Range, { tried }: Search, dealt: ReadonlyMap<number, Range[]>): number | undefined {
+  private choose(
+    range: Range,
+    { tried, age }: Search,
+    dealt: ReadonlyMap<number, Range[]>,
+  ): number | undefined {
     const { others } = this.terms
     for (let step = 0; step < others.length; step++) {
       const member = others[(this.rotation + step) % others.length]
-      const holds = range.signers.includes(member) || this.parts.peers.slotsOf(member) > range.slot
+      const holds =
+        age >= ANYBODY_TICKS ||
+        range.signers.includes(member) ||
+        this.parts.peers.slotsOf(member) > range.slot
       const free = !this.requests.has(member) && (dealt.get(member)?.length ?? 0) < MOST_WANTS
       if (!holds || !free || tried.has(member) || !this.ports.links.isUp(member)) continue
       this.rotation += step + 1

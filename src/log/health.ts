@@ -58,6 +58,14 @@ export class Health {
         "This member's log is behind the committee's, and it is fetching the rest. Status shows by how much."
       problems.push({ kind: 'behind', message, blocking: false })
     }
+    const { lost } = this.init.replica.fetcher
+    if (lost !== undefined) {
+      const [author, ...signers] = [lost.next.lane, ...lost.signers].map(
+        (member) => this.init.peerIds[member],
+      )
+      const message = `The log cannot go on: no member in reach has a batch of ${author} that slot ${lost.slot} has decided. It was signed by ${signers.join(', ')}. Bring them back with the stores that they had.`
+      problems.push({ kind: 'behind', message, blocking: true })
+    }
     if (refusedIn === history.applied.slots) {
       const message = `The predicate refuses entries that an earlier release proposed in the log's slot ${refusedIn}. If the log does not go on, run with the predicate from before the upgrade until it does.`
       problems.push({ kind: 'predicate', message, blocking: false })

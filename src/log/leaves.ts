@@ -20,6 +20,8 @@ const MEAN_CHAIN = 4
 
 export class Leaves {
   length = 0
+  /** How many pages have been read from the disk. */
+  reads = 0
 
   /** Two words for each entry: its print, and 1 + the index before it in its chain, or 0. */
   private readonly chunks: Uint32Array[] = [new Uint32Array(16)]
@@ -59,11 +61,15 @@ export class Leaves {
     }
   }
 
-  /** Whether every one of `leaves` has an index. */
+  /** The place of the first of `leaves`, from `place` on, that has no index. */
+  firstNew(leaves: Uint8Array, place = 0): number | undefined {
+    for (; place * HASH_SIZE < leaves.length; place++) {
+      if (this.find(leaves, place * HASH_SIZE) === undefined) return place
+    }
+  }
+
   hasAll(leaves: Uint8Array): boolean {
-    for (let at = 0; at < leaves.length; at += HASH_SIZE)
-      if (this.find(leaves, at) === undefined) return false
-    return true
+    return this.firstNew(leaves) === undefined
   }
 
   /** Gives the next index to a leaf that has none. */
@@ -157,6 +163,7 @@ export class Leaves {
   }
 
   private read(number: number): Uint8Array {
+    this.reads++
     const page = this.disk.get(pageKey(number))
     if (page === undefined) throw damaged(`the entry "${pageKey(number)}" is missing`)
     return page

@@ -42,8 +42,9 @@ export class Line {
     private readonly leaves: Leaves,
   ) {}
 
-  get full(): boolean {
-    return this.size >= LINE_QUOTA.entries || this.bytes >= LINE_QUOTA.bytes
+  /** Whether less than this part of the quota is used. */
+  hasRoom(part = 1): boolean {
+    return this.size < part * LINE_QUOTA.entries && this.bytes < part * LINE_QUOTA.bytes
   }
 
   join({ value, leaf, done }: Entry): Waiting {

@@ -140,7 +140,7 @@ export class OrderedLog implements Tenant {
     const { line } = replica.author
     checkSize(value, this.init.member.maxValueSize)
     this.throwUnlessOn(signal)
-    if (line.full) {
+    if (!line.hasRoom()) {
       const advice = 'Append again when some have returned.'
       throw new LimitError(
         `${line.size} entries wait for room in this member's lane, which is the limit. ${advice}`,

@@ -1,5 +1,5 @@
 /** One batch of this member's own on its way to a certificate: whom it was sent to, and what they answered. */
-import { inBitmap } from '../../protocols/core/bitmap.ts'
+import { fromBitmap, inBitmap } from '../../protocols/core/bitmap.ts'
 import { type Batch, placeFields } from './batch.ts'
 import { type Certificate, certify, MAX_SIGNATURE_SIZE, type Signature, statementOf } from './cut.ts'
 import { pack } from './fields.ts'
@@ -63,11 +63,11 @@ export class Offer {
 
   receive(from: number, { signature, refused, crowded }: Answer): void {
     if (this.answered.has(from)) return
-    if (
-      (signature?.length ?? 0) > MAX_SIGNATURE_SIZE ||
-      (refused?.length ?? 0) > (this.batch.outline.count + 7) >> 3
-    ) {
-      this.ports.blame(from, 'oversized')
+    // A refusal of nothing would count toward giving the batch up, and never toward rejecting an entry.
+    const isVoid = refused !== undefined && fromBitmap(refused, this.batch.outline.count) === undefined
+    if (isVoid || (signature?.length ?? 0) > MAX_SIGNATURE_SIZE) {
+      this.answered.add(from)
+      this.ports.blame(from, 'malformed')
     } else if (signature !== undefined) {
       this.answered.add(from)
       this.willing.add(from)

@@ -31,11 +31,11 @@ export class Replica {
   readonly slots: Slots
   readonly peers: Peers
   readonly author: Author
+  readonly fetcher: Fetcher
   readonly sync: Sync
 
   private readonly tips: Tips
   private readonly backlog: Backlog
-  private readonly fetcher: Fetcher
   private readonly supplier: Supplier
   /** By lane, without this member's own. */
   private readonly signers = new Map<number, Signer>()
@@ -98,9 +98,9 @@ export class Replica {
     return this.author.line.join({ value, leaf: leafOf(this.terms, value), done })
   }
 
-  /** Appends entries for which no caller waits. */
+  /** Appends entries for which no caller waits. Half of the line is kept for those that have one. */
   adopt(values: readonly Uint8Array[]): void {
-    for (const value of values) if (!this.author.line.full) this.append(value, () => {})
+    if (this.author.line.hasRoom(1 / 2)) for (const value of values) this.append(value, () => {})
   }
 
   /** Whether `value` is a valid cut, which rests on its signatures alone. `then` may be called at once. */

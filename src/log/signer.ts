@@ -9,6 +9,7 @@
 import { toBitmap } from '../../protocols/core/bitmap.ts'
 import { equalBytes, HASH_SIZE } from '../../protocols/core/bytes.ts'
 import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
+import { Adopter, type AdopterParts } from './adopter.ts'
 import {
   type Batch,
   entriesOf,
@@ -21,31 +22,29 @@ import {
 } from './batch.ts'
 import { statementOf } from './cut.ts'
 import { Cursor, NO_HASH } from './fields.ts'
-import type { History } from './history.ts'
 import type { Peers } from './peers.ts'
 import type { Answer, LaneMessage, Ports, Terms } from './ports.ts'
 import type { Shelf } from './shelf.ts'
-import type { Tips } from './tips.ts'
 
 /** Batches of one lane that the predicate may be at work on. */
 const MOST_JUDGED = 4
 
-/** Ticks after which an uncertified batch is taken over: from an author without a link, and from one with. */
-const ADOPT_TICKS = { gone: 2, silent: 40 }
+/** What an author is charged for each page of hashes that its repeated entries make this member read. */
+const READ_WEIGHT = 2048
 
 interface Offered {
   readonly batch: Batch
   state: 'new' | 'judging' | 'valid' | 'signing' | 'answered'
   answer?: Omit<Answer, 'batch'>
+  /** The entries before this place are known to be in the log. */
+  logged: number
+  /** The slot at which there was no room for it. There is none until that slot is applied. */
+  fullAt?: number
 }
 
-interface Parts {
-  readonly history: History
+interface Parts extends AdopterParts {
   readonly shelf: Shelf
-  readonly tips: Tips
   readonly peers: Peers
-  /** Puts the entries in this member's own lane. */
-  adopt(values: readonly Uint8Array[]): void
 }
 
 export class Signer {
@@ -54,8 +53,7 @@ export class Signer {
 
   /** The batches that are not on the shelf, and the latest two in any case. The oldest first. */
   private offered: Offered[] = []
-  /** The batch that its author waits for, as far as this member knows. */
-  private latest: { offered: Offered; age: number } | undefined
+  private readonly adopter: Adopter
   private judging = 0
   private credit: number
 
@@ -66,10 +64,11 @@ export class Signer {
     private readonly lane: number,
   ) {
     this.credit = terms.bounds.wasteBurst
+    this.adopter = new Adopter(terms, ports, parts, lane)
   }
 
   get busy(): boolean {
-    return this.credit <= 0 || this.stranded !== undefined
+    return this.credit <= 0 || this.adopter.busy
   }
 
   /** The entries of the batches that this member has stored, and that are certified or still on offer. */
@@ -78,14 +77,14 @@ export class Signer {
     const counts = this.parts.shelf
       .all(this.lane)
       .map(({ height, count }) => (height <= certified ? count : 0))
-    return counts.reduce((sum, count) => sum + count, this.stranded?.outline.count ?? 0)
+    return counts.reduce((sum, count) => sum + count, this.adopter.waiting)
   }
 
   receive({ batch, poll }: LaneMessage): void {
     if (batch !== undefined) {
       const fault = this.receiveBatch(batch)
       if (fault !== undefined) this.ports.blame(this.lane, fault)
-    } else if (poll === undefined) this.latest = undefined
+    } else if (poll === undefined) this.adopter.withdrawn()
     else if (poll.length === HEADER_SIZE) this.receivePoll(readPlace(new Cursor(poll)))
     else this.ports.blame(this.lane, 'malformed')
   }
@@ -99,40 +98,29 @@ export class Signer {
 
   turn(): void {
     if (this.offered.length === 0) return
-    const { shelf } = this.parts
-    const applied = this.parts.history.heights[this.lane]
+    const { shelf, history } = this.parts
+    const applied = history.heights[this.lane]
+    const { reads } = history.leaves
     for (const offered of this.offered) {
       const { outline } = offered.batch
-      const due = offered.state === 'valid' || (offered.state === 'new' && this.judging < MOST_JUDGED)
-      if (!due || outline.height <= applied || !shelf.isRooted(outline, applied)) continue
-      if (offered.state === 'new') this.judge(offered)
-      if (offered.state === 'valid') this.signIfRoom(offered, applied)
+      if (outline.height <= applied) continue
+      const due = offered.state === 'new' && this.judging < MOST_JUDGED
+      if (due && shelf.isRooted(outline, applied)) this.judge(offered)
+      if (offered.state === 'valid' && offered.fullAt !== history.applied.slots)
+        this.signIfRoom(offered, applied)
     }
+    this.credit -= READ_WEIGHT * (history.leaves.reads - reads)
     this.offered = this.offered.filter(
       ({ batch: { outline }, state }, place, all) =>
         outline.height > applied && (state !== 'answered' || !shelf.has(outline) || place >= all.length - 2),
     )
-    if (this.offered.length === 0) this.latest = undefined
+    if (this.offered.length === 0) this.adopter.withdrawn()
   }
 
   tick(): void {
-    const { bounds, n, self } = this.terms
+    const { bounds } = this.terms
     this.credit = Math.min(bounds.wasteBurst, this.credit + bounds.wastePerTick)
-    const { latest, stranded } = this
-    if (latest === undefined || stranded === undefined) return
-    // One member after another, so that mostly the first is enough.
-    const rank = (self - this.lane + n) % n
-    if (++latest.age < rank + ADOPT_TICKS[this.ports.links.isUp(this.lane) ? 'silent' : 'gone']) return
-    this.latest = undefined
-    if (!this.parts.history.leaves.hasAll(stranded.outline.leaves))
-      this.parts.adopt(entriesOf(stranded.bytes) ?? [])
-  }
-
-  /** The latest batch, if this member has signed it and knows no certificate as high. */
-  private get stranded(): Batch | undefined {
-    const { batch, answer } = this.latest?.offered ?? {}
-    const open = batch !== undefined && batch.outline.height > this.parts.tips.heightOf(this.lane)
-    return open && answer?.signature !== undefined ? batch : undefined
+    this.adopter.tick()
   }
 
   private receiveBatch(bytes: Uint8Array): FaultKind | undefined {
@@ -148,14 +136,14 @@ export class Signer {
 
     // The same batch again is judged again: its entries may have become valid.
     const again = this.find(batch.outline)
-    const fresh: Offered = { batch, state: 'new' }
+    const fresh: Offered = { batch, state: 'new', logged: 0 }
     const offered = again === undefined || again.state === 'answered' ? fresh : again
     this.offered = this.offered.filter((other) => other !== again)
     let weight = this.offered.reduce((sum, other) => sum + other.batch.outline.weight, 0)
     while (weight > bounds.loose && this.offered.length > 1)
       weight -= this.offered.splice(0, 1)[0].batch.outline.weight
     this.offered.push(offered)
-    if (batch.outline.count > 0) this.latest = { offered, age: 0 }
+    this.adopter.offered(batch)
   }
 
   private receivePoll(place: Place): void {
@@ -182,7 +170,10 @@ export class Signer {
     offered.state = 'judging'
     this.judging++
     values.forEach((value, place) => {
-      if (leaves.find(outline.leaves, place * HASH_SIZE) !== undefined) return
+      if (leaves.find(outline.leaves, place * HASH_SIZE) !== undefined) {
+        if (offered.logged === place) offered.logged++
+        return
+      }
       open++
       const verdict = this.ports.judge(value, (valid) => judged(place, valid))
       if (verdict !== undefined) judged(place, verdict)
@@ -195,20 +186,19 @@ export class Signer {
     const { shelf, history } = this.parts
     const { bounds, fingerprint } = this.terms
     const { outline } = offered.batch
-    const rivals =
-      outline.height === applied + 1
-        ? shelf.all(this.lane).filter(({ height }) => height === outline.height)
-        : undefined
+    const isNext = outline.height === applied + 1
+    const rivals = (): Outline[] => shelf.all(this.lane).filter(({ height }) => height === outline.height)
     if (outline.count === 0) {
       // A height has one such batch, which is signed only to be rid of others: it must not open a slot for nothing.
-      if (!rivals?.length || !equalBytes(outline.parent, NO_HASH)) return
-    } else if (history.leaves.hasAll(outline.leaves)) {
+      if (!isNext || !equalBytes(outline.parent, NO_HASH) || rivals().length === 0) return
+    } else if (!this.hasNews(offered)) {
       // Its author will find as much when it has applied the same slots.
       offered.state = 'answered'
       return
     } else if (!shelf.has(outline) && shelf.weightOf(this.lane) >= bounds.lane) {
-      if (rivals === undefined) return
-      if (rivals.reduce((sum, { weight }) => sum + weight, 0) >= bounds.nextHeight) {
+      offered.fullAt = history.applied.slots
+      if (!isNext) return
+      if (rivals().reduce((sum, { weight }) => sum + weight, 0) >= bounds.nextHeight) {
         if (offered.answer === undefined) this.say(outline, { crowded: true })
         offered.answer = { crowded: true }
         return
@@ -216,9 +206,16 @@ export class Signer {
     }
     offered.state = 'signing'
     this.store(offered.batch)
+    this.adopter.signed(offered.batch)
     this.ports.keys.sign(statementOf(fingerprint, outline), (signature) => {
       this.ports.disk.afterWrite(() => this.conclude(offered, { signature }))
     })
+  }
+
+  private hasNews(offered: Offered): boolean {
+    const { leaves, count } = offered.batch.outline
+    offered.logged = this.parts.history.leaves.firstNew(leaves, offered.logged) ?? count
+    return offered.logged < count
   }
 
   private store(batch: Batch): void {

@@ -1,11 +1,12 @@
 import { concat } from 'uint8arrays/concat'
+import { fromString } from 'uint8arrays/from-string'
 import { expect, test } from 'vitest'
 import { sha256, sha256Leaf } from '#sha256'
 import { frameHead, note } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
 import { leafOf, makeBatch } from '../../src/log/batch.ts'
-import { certify, encodeCut } from '../../src/log/cut.ts'
+import { certify, encodeCut, statementOf } from '../../src/log/cut.ts'
 import { NO_HASH } from '../../src/log/fields.ts'
 import { FETCH_WINDOW } from '../../src/log/limits.ts'
 import { LANE, LOG } from '../../src/log/wire.ts'
@@ -115,4 +116,15 @@ test('a member that gets a link gets the entries that were waiting', async () =>
   await committee.start(2)
   expect(await Promise.all(appended)).toEqual(range(100))
   expect(await readAll(committee.services[0])).toHaveLength(100)
+})
+
+test('a decided batch that nobody has is named as a blocking problem', async () => {
+  const { committee, log } = await start()
+  const { outline } = batchOf(['hidden'])
+  const statement = statementOf(fromString(committee.committee.fingerprint, 'hex'), outline)
+  // As if member 1 had signed it, and had then lost its store.
+  const signatures = [1, 3].map((member) => [member, committee.keys[member].sign(statement)])
+  log.send(said({ tips: encodeCut([certify(outline, signatures)]) }))
+  const problem = { kind: 'behind', blocking: true, message: expect.stringContaining('slot 0 has decided') }
+  await eventually(() => expect(committee.services[0].status().problems).toContainEqual(problem))
 })

@@ -10,8 +10,9 @@ import type { Random } from '../random.ts'
  * - `wiped`: no traitor, but a member loses its store.
  * - `barren`: no entry is valid, so no slot may open.
  * - `orphan`: an author gives a valid batch to one member and falls silent.
+ * - `whisper`: only traitors append, and tell few of their certificates, while members crash.
  */
-export type Story = 'mixed' | 'picky' | 'wiped' | 'barren' | 'orphan'
+export type Story = 'mixed' | 'picky' | 'wiped' | 'barren' | 'orphan' | 'whisper'
 
 export interface Plan {
   readonly story: Story
@@ -46,7 +47,8 @@ export function planRun(random: Random): Plan {
   const [protocol, n] = random.pick(COMMITTEES)
   const { t } = committeeGroup(protocol, n)
   const usual = random.pick<Story>(['mixed', 'mixed', 'picky'])
-  const story = t > 0 && random.chance(0.25) ? random.pick<Story>(['wiped', 'barren', 'orphan']) : usual
+  const story =
+    t > 0 && random.chance(0.25) ? random.pick<Story>(['wiped', 'barren', 'orphan', 'whisper']) : usual
   const members = random.shuffled(range(n))
   const faulty = story === 'wiped' ? [] : members.splice(0, t)
   const real = story === 'mixed' && random.chance(0.02)
@@ -62,8 +64,11 @@ export function planRun(random: Random): Plan {
     faulty,
     real,
     slow: random.chance(0.4) ? members[0] : -1,
-    appends: story === 'barren' || story === 'orphan' ? 0 : 1 + random.below(story === 'picky' ? 9 : 5),
-    crashes: calm ? 0 : story === 'wiped' ? 1 : random.pick([0, 0, 1, 2, 4]),
+    appends:
+      story === 'barren' || story === 'orphan' || story === 'whisper'
+        ? 0
+        : 1 + random.below(story === 'picky' ? 9 : 5),
+    crashes: calm ? 0 : story === 'wiped' ? 1 : random.pick(story === 'whisper' ? [9] : [0, 0, 1, 2, 4]),
     span: random.pick([1, 8, 30]),
     tick: random.pick([4, 15, 15, 40]),
     bounds: {

@@ -45,8 +45,7 @@ export class Traitors {
     const { random, plan } = world
     this.terms = world.termsOf(0)
     this.habit = random.chance(0.3) ? undefined : random.pick(HABITS)
-    this.movesLeft =
-      plan.story === 'orphan' ? 0 : random.pick(plan.story === 'barren' ? [4] : [0, 0, 2, 5, 9])
+    this.movesLeft = plan.story === 'orphan' ? 0 : random.pick(plan.appends === 0 ? [4] : [0, 0, 2, 5, 9])
   }
 
   party(self: number): Party {
@@ -59,7 +58,11 @@ export class Traitors {
     if (plan.faulty.length === 0) return
     if (plan.story === 'orphan') {
       this.owed.push(referee.newEntry(plan.honest))
-      this.offer(plan.faulty[0], undefined, this.owed, [random.pick(plan.honest)])
+      const [[self], to] = [plan.faulty, [random.pick(plan.honest)]]
+      this.offer(self, undefined, this.owed, to)
+      // As if it had come back without its store.
+      const replace = (): void => this.offer(self, undefined, [referee.newEntry(plan.honest)], to)
+      if (plan.slow < 0 && random.chance()) world.at(self, 100, replace)
     }
     for (const _ of range(Math.ceil(this.movesLeft / 2))) {
       const self = random.pick(plan.faulty)
@@ -137,7 +140,7 @@ export class Traitors {
     const { hash, count } = batch.outline
     const answer: Answer = { batch: hash }
     if (count > 0) this.entries.push(bytes.subarray(-2))
-    if (habit === 'refuse') answer.refused = toBitmap(range(count))
+    if (habit === 'refuse') answer.refused = toBitmap(range(this.world.random.chance(0.9) ? count : 0))
     else if (habit === 'forge') answer.signature = Uint8Array.of(0)
     else if (habit === 'crowd' && count > 0) answer.crowded = true
     else answer.signature = this.sign(self, batch)
