@@ -58,7 +58,10 @@ export class Engine {
   addTenant(tenant: Tenant): void {
     const { member } = this.parts
     const { maxValueSize = member.maxValueSize } = tenant
-    this.tenants.set(tenant.letter, { tenant, member: { ...member, maxValueSize } })
+    this.tenants.set(tenant.letter, {
+      tenant,
+      member: { ...member, maxValueSize, format1ValueSize: member.maxValueSize },
+    })
   }
 
   /** Reads the journal, and throws if it cannot be taken up. Changes nothing in the store. */

@@ -216,5 +216,6 @@ export class Residents {
 
 /** Whether the others may be waiting for this member's predicate or timer, so that no frame would wake it. */
 function isBusy({ phase, instance }: Resident): boolean {
-  return phase === 'abandoned' && (instance.wantedPass !== undefined || instance.doubts().length > 0)
+  if (instance.wantedPass !== undefined || instance.awaitsVerdict) return true
+  return phase === 'abandoned' && instance.doubts().length > 0
 }

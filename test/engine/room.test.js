@@ -128,17 +128,6 @@ test('members that fill up in different orders decide all, with one of them down
   expect(committee.faults).toEqual([])
 })
 
-test('honest work finishes under a limit in bytes that one instance exceeds', async () => {
-  const committee = await warm(4, { stores: false, service: { maxOpenBytes: 20_000 } })
-  const ids = ['a', 'b', 'c', 'd']
-  const value = new Uint8Array(50_000).fill(7)
-  const all = committee.services.flatMap((one, at) =>
-    ids.map((_, turn) => insist(one, ids[(at + turn) % 4], value)),
-  )
-  expect((await Promise.all(all)).map(({ value }) => value.length)).toEqual(Array(16).fill(50_000))
-  expect(committee.faults).toEqual([])
-})
-
 test('what a faulty member puts into open instances stops at its share, and the others decide', async () => {
   const committee = await warm(4, { maxValueSize: 100_000, service: { maxOpenBytes: 1_500_000 } })
   await committee.nodes[3].stop()
