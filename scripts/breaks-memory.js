@@ -80,9 +80,9 @@ export const BREAKS = [
     ['a list is done before its decisions are back', '!walk.more && !this.isBusy(walk)', '!walk.more'],
     [
       'one list is enough',
-      'if (walked.length < peers.size) return intact >= n - t',
-      'if (walked.length > 0) return true',
+      'if (all < peers.size) return',
+      'if (all > 0) return true\n    if (all < peers.size) return',
     ],
-    ["a liar's list must end", 'return intact >= n - t', 'return false'],
+    ["a liar's list must end", ' || fruitless', ''],
   ]),
 ]

@@ -40,6 +40,8 @@ interface GuardInit extends Omit<Setting, 'peers' | 'send'> {
   readonly run: string
   readonly stored: Stored
   readonly afresh: boolean
+  /** Where `afresh` begins at least. It should be above all eras so far, which an empty store does not know. */
+  readonly freshEra: number
   /** Something outside the store says that it once had a record. */
   readonly ranBefore: boolean
 }
@@ -85,7 +87,7 @@ export class Guard {
     this.marks = new Map(marks)
     this.out = new Set(out)
     if (init.afresh) {
-      this.lineage.beginEra()
+      this.lineage.beginEra(init.freshEra)
       this.setOut([])
     } else if (record === undefined && init.ranBefore) {
       this.lineage.beginEra()

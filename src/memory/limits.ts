@@ -22,13 +22,16 @@ export const MAX_SLOTS = 16
 /** The open instances for which a mending member remembers what its peers said. */
 export const MAX_VERDICTS = 16_384
 
-/** The decisions that a mending member fetches at once, and the ticks after which one no longer counts. */
+/** The decisions that a mending member fetches at once, and the ticks for which it bears with a fetch or a list. */
 export const MAX_FETCHES = 8
 export const FETCH_PATIENCE = 40
 
-/** The IDs a second that one peer may send or ask for, and what any message counts as. */
+/** The IDs a second that one peer may ask for, and what any message counts as. */
 export const ID_RATE = 8192
 export const MESSAGE_COST = 8
+
+/** What it counts as to search the open instances for a peer's words, besides those that are found. */
+export const SEARCH_COST = 2048
 
 /** The decided IDs a second that are read to find one peer's place in their list. */
 export const SCAN_RATE = 65_536

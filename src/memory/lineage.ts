@@ -63,8 +63,8 @@ export class Lineage {
     return { era: this.era, count: this.count, run: this.run, follows: this.followed?.run ?? '' }
   }
 
-  beginEra(): void {
-    this.era++
+  beginEra(least = 0): void {
+    this.era = Math.max(this.era + 1, least)
   }
 
   /**

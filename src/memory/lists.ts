@@ -1,6 +1,6 @@
 /** Answers a peer that has lost its store, from what the engine holds. */
 import { Allowance } from '../network/allowance.ts'
-import { FETCH_PATIENCE, PAGE, SCAN_RATE } from './limits.ts'
+import { FETCH_PATIENCE, MAX_WORDS, PAGE, SCAN_RATE, SEARCH_COST } from './limits.ts'
 import type { Page, Reply } from './types.ts'
 
 export function replyTo(ids: readonly string[], isDecided: (id: string) => boolean): Reply {
@@ -13,6 +13,27 @@ export function replyTo(ids: readonly string[], isDecided: (id: string) => boole
 export function pageOfWords(all: readonly string[], after: string): Page {
   const rest = all.filter((id) => id > after).sort()
   return { type: 'page', list: 'words', after, ids: rest.slice(0, PAGE), more: rest.length > PAGE }
+}
+
+/** One peer's way through the instances that hold its words. They are searched once for all pages. */
+export class WordsList {
+  private all: string[] | undefined
+
+  constructor(
+    private readonly wordsOf: () => string[],
+    private readonly allowance: Allowance,
+  ) {}
+
+  page(after: string): Page {
+    if (after === '' || this.all === undefined) {
+      const found = this.wordsOf()
+      this.allowance.spend(SEARCH_COST + found.length)
+      this.all = found.sort().slice(0, MAX_WORDS)
+    }
+    const page = pageOfWords(this.all, after)
+    if (!page.more) this.all = undefined
+    return page
+  }
 }
 
 /** One peer's way through the decided IDs. A store lists from the beginning only, so the place is kept open. */

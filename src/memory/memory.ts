@@ -15,7 +15,7 @@ import type { Ledger } from '../store/ledger.ts'
 import { Guard } from './guard.ts'
 import { ID_RATE, MESSAGE_COST, PAGE, RENEWAL_MS_PER_MEMBER, TICK_MS } from './limits.ts'
 import type { Mark } from './lineage.ts'
-import { DecidedList, pageOfWords, replyTo } from './lists.ts'
+import { DecidedList, replyTo, WordsList } from './lists.ts'
 import type { MemoryMessage } from './messages.pb.ts'
 import { problemsOf } from './problems.ts'
 import { load, save } from './stored.ts'
@@ -28,6 +28,9 @@ export const MEMORY_PROTOCOLS: readonly SubProtocol[] = [MEMORY]
 
 /** How long a recovery stays among the problems, so that one which took a second is seen too. */
 const NOTICE_MS = 600_000
+
+/** A fresh start takes its era from the date. A clock that is far ahead must leave room in 32 bits for more. */
+const LAST_FRESH_ERA = 2 ** 32 - 2 ** 20
 
 /** What the memory needs of the engine. */
 export interface Instances {
@@ -60,7 +63,11 @@ interface Running {
   readonly guard: Guard
   readonly instances: Instances
   /** By member. */
-  readonly peers: readonly { readonly allowance: Allowance; readonly list: DecidedList }[]
+  readonly peers: readonly {
+    readonly allowance: Allowance
+    readonly words: WordsList
+    readonly list: DecidedList
+  }[]
 }
 
 export class Memory {
@@ -93,14 +100,16 @@ export class Memory {
       run: toText(randomBytes(8), 'hex'),
       stored: load(ledger, this.peerIds),
       afresh,
+      freshEra: Math.min(Math.floor(Date.now() / 1000), LAST_FRESH_ERA),
       ranBefore,
       owns: (id) => instances.owns(id),
       isDecided: (id) => instances.isDecided(id),
     })
-    const peers = this.peerIds.map(() => ({
-      allowance: new Allowance(ID_RATE, 2 * ID_RATE),
-      list: new DecidedList(() => instances.decidedIds()),
-    }))
+    const peers = this.peerIds.map((_, peer) => {
+      const allowance = new Allowance(ID_RATE, 2 * ID_RATE)
+      const words = new WordsList(() => instances.wordsOf(peer), allowance)
+      return { allowance, words, list: new DecidedList(() => instances.decidedIds()) }
+    })
     this.running = { guard, instances, peers }
     save(ledger, this.peerIds, guard.advance())
   }
@@ -186,11 +195,11 @@ export class Memory {
   private async answer(to: number, request: Request): Promise<void> {
     if (this.running === undefined) return
     const { guard, instances, peers } = this.running
-    const { allowance, list } = peers[to]
+    const { allowance, words, list } = peers[to]
     allowance.spend(request.type === 'query' ? request.ids.length : PAGE)
     let answer: Message | undefined
     if (request.type === 'query') answer = replyTo(request.ids, (id) => instances.isDecided(id))
-    else if (request.list === 'words') answer = pageOfWords(instances.wordsOf(to), request.after)
+    else if (request.list === 'words') answer = words.page(request.after)
     else answer = await list.page(request.after)
     if (answer !== undefined) await this.send(to, guard.condition, answer)
   }
@@ -226,7 +235,6 @@ export class Memory {
       })
     }
     for (const id of step.fetches) {
-      // It rejects when the engine stops or the app abandons the instance, and neither is a reason to wait on.
       const fetched = (): void => this.drive(() => guard.fetched(id))
       instances.decision(id).then(fetched, fetched)
     }

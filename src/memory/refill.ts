@@ -41,19 +41,24 @@ export class Refill {
   private readonly queue = new Set<string>()
   private readonly fetching = new Map<string, number>()
   private unasked: string[] = []
+  /** The ticks since n − t − 1 intact lists were finished, or since a listed ID last proved old. */
+  private barren = 0
 
   constructor(
     private readonly setting: Setting,
     private readonly effects: { fetch(id: string): void; standingChanged(): void },
   ) {}
 
-  /** One honest peer's list may be the only one with an ID, so only n − t intact ones can overrule the rest. */
+  /**
+   * One honest peer's list may be the only one with an ID, so only n − t intact ones overrule the rest at once.
+   * A liar's list need never end, so n − t − 1 do when the rest have long given nothing.
+   */
   get done(): boolean {
     const { n, t, peers, storeless } = this.setting
-    const walked = [...peers.keys()].filter((peer) => this.isWalked(peer))
-    const intact = walked.filter((peer) => peers.get(peer) === 'intact').length
-    if (walked.length < peers.size) return intact >= n - t
-    return walked.length === n - 1 || (storeless ? walked.length : intact) >= n - t - 1
+    const { all, intact } = this.walked()
+    const fruitless = this.barren >= FETCH_PATIENCE && this.queue.size + this.fetching.size === 0
+    if (all < peers.size) return intact >= n - t || fruitless
+    return all === n - 1 || (storeless ? all : intact) >= n - t - 1
   }
 
   standing(id: string): Standing {
@@ -64,8 +69,10 @@ export class Refill {
     if (!this.verdicts.has(id)) this.doubt(id).held = true
   }
 
+  /** The fetch has ended, which it also does if the app abandons the instance. */
   fetched(id: string): void {
     this.fetching.delete(id)
+    if (!this.setting.isDecided(id)) this.doubt(id)
   }
 
   receivePage(from: number, { after, ids, more }: Page): void {
@@ -86,6 +93,8 @@ export class Refill {
   }
 
   tick(): void {
+    const { n, t } = this.setting
+    this.barren = this.walked().intact >= n - t - 1 ? this.barren + 1 : 0
     for (const [id, age] of this.fetching) this.fetching.set(id, age + 1)
     for (const [id, doubt] of this.doubts) {
       if (++doubt.age % MOMENT > 0) continue
@@ -131,6 +140,12 @@ export class Refill {
     return lacking.some((id) => this.doubts.has(id) || this.queue.has(id) || this.fetching.has(id))
   }
 
+  /** How many peers' lists are finished. */
+  private walked(): { all: number; intact: number } {
+    const walked = [...this.setting.peers].filter(([peer]) => this.isWalked(peer))
+    return { all: walked.length, intact: walked.filter(([, condition]) => condition === 'intact').length }
+  }
+
   private isWalked(peer: number): boolean {
     const walk = this.walks.get(peer)
     return walk !== undefined && !walk.more && !this.isBusy(walk)
@@ -153,6 +168,7 @@ export class Refill {
     if (!old && !this.isNew(doubt)) return
     this.doubts.delete(id)
     if (old && !this.fetching.has(id)) this.queue.add(id)
+    if (old && !doubt.held) this.barren = 0
     if (!doubt.held) return
     this.verdicts.set(id, old ? 'out' : 'speak')
     const [oldest] = this.verdicts.keys()

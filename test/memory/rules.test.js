@@ -2,9 +2,10 @@ import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { fromString } from 'uint8arrays/from-string'
 import { expect, test } from 'vitest'
-import { MAX_RUNS, MAX_WORDS, PAGE } from '../../src/memory/limits.ts'
+import { MAX_RUNS, MAX_WORDS, PAGE, SEARCH_COST } from '../../src/memory/limits.ts'
 import { Lineage, NO_LINEAGE } from '../../src/memory/lineage.ts'
-import { DecidedList, pageOfWords } from '../../src/memory/lists.ts'
+import { DecidedList, pageOfWords, WordsList } from '../../src/memory/lists.ts'
+import { Refill } from '../../src/memory/refill.ts'
 import { load } from '../../src/memory/stored.ts'
 import { fromWire, MEMORY, toWire } from '../../src/memory/wire.ts'
 import { Words } from '../../src/memory/words.ts'
@@ -46,6 +47,29 @@ test.each([
   for (const { after } of asked) words.receive(1, pageOfWords(all, after))
   expect(words.witnesses).toEqual([1])
   expect(words.ids).toEqual(all.slice(0, counted))
+})
+
+test("a peer's words are searched once for all pages, and it pays for what is found", () => {
+  const costs = []
+  const list = new WordsList(() => idsUpTo(PAGE + 1), { spend: (cost) => costs.push(cost) })
+  const first = list.page('')
+  expect([...first.ids, ...list.page(first.ids.at(-1)).ids]).toEqual(idsUpTo(PAGE + 1).sort())
+  expect(costs).toEqual([SEARCH_COST + PAGE + 1])
+})
+
+test('a decision whose fetch ends without it is fetched again', () => {
+  const fetches = []
+  const peers = new Map([[1, 'intact']])
+  const setting = { n: 2, t: 0, peers, owns: () => true, isDecided: () => false, send: () => {} }
+  const refill = new Refill(setting, { fetch: (id) => fetches.push(id) })
+  refill.advance()
+  refill.receivePage(1, { after: '', ids: ['ax'], more: false })
+  for (const _ of ['first', 'again']) {
+    refill.receiveReply(1, { decided: ['ax'], undecided: [] })
+    refill.advance()
+    refill.fetched('ax')
+  }
+  expect([fetches, refill.done]).toEqual([['ax', 'ax'], false])
 })
 
 test('the decided IDs are read once for all pages, and again if the place was given up', async () => {

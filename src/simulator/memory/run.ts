@@ -132,6 +132,7 @@ class Story {
     if (bearable) this.checkRecovered(victims, kept)
     else if (tooMany) this.beginAfresh(victims)
     else if (storeless && honest.length === world.seats.length) this.settle(honest, false)
+    else if (storeless && victims.length === 1 && OLD.every(isOld)) this.settle(honest)
     for (const seat of victims) if (!seat.afresh) for (let left = 4; left > 0; left--) check(seat)
   }
 

@@ -74,6 +74,7 @@ export class World {
       run: `${this.time++}`,
       stored: seat.disk,
       afresh,
+      freshEra: this.time,
       ranBefore,
       owns: () => true,
       isDecided: (id) => seat.disk.decided.includes(id),
