@@ -1,6 +1,6 @@
 // What can happen to the folder of a store while it is open.
 import * as fs from 'node:fs/promises'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import '../../src/platform/with-resolvers.ts'
@@ -12,8 +12,8 @@ vi.mock('node:fs/promises', { spy: true })
 const put = (store, key, size = 9) => store.write(new Map([[key, new Uint8Array(size)]]))
 
 /** An open store with a table and a log. `until` lets it look again and again until its problems match. */
-async function watched() {
-  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval', 'performance'] })
+async function watched(alsoFake = []) {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval', ...alsoFake] })
   const dir = join(await scratch(), 'store')
   const store = levelStore(dir)
   onTestFinished(async () => {
@@ -39,10 +39,13 @@ async function watched() {
       dir,
       (await fs.readdir(dir)).find((name) => pattern.test(name)),
     )
-  // A look ends by asking for the free space.
-  fs.statfs.mockClear()
-  while (fs.statfs.mock.calls.length < 2) await look()
-  return { store, dir, look, until, file }
+  // A look that finds no loss ends by asking for the free space.
+  const lookAnew = async () => {
+    fs.statfs.mockClear()
+    while (fs.statfs.mock.calls.length < 2 && store.problems().length === 0) await look()
+  }
+  await lookAnew()
+  return { store, dir, look, lookAnew, until, file }
 }
 
 async function replace(path) {
@@ -77,7 +80,7 @@ test.each([
   const { store, until, file } = await watched()
   const path = await file(pattern)
   await DAMAGE[what](path)
-  await until(true, new RegExp(`its file ${path.split(/[/\\]/).at(-1)} has been (${what}|overwritten)`))
+  await until(true, new RegExp(`its file ${basename(path)} has been (${what}|overwritten)`))
   await expect(put(store, 'later')).rejects.toThrow('its file')
 })
 
@@ -89,7 +92,7 @@ test('a log that is emptied and then written to is named', async () => {
 })
 
 test('a disk that is nearly full, read-only or silent is named for as long as it is so', async () => {
-  const { store, until } = await watched()
+  const { store, until } = await watched(['performance'])
   fs.statfs.mockResolvedValue({ blocks: 10 ** 6, bavail: 100, bsize: 4096 })
   await until(false, /less than 128 MiB free/)
   fs.statfs.mockReset()
@@ -106,10 +109,11 @@ test('a disk that is nearly full, read-only or silent is named for as long as it
 })
 
 test("LevelDB's own deleting and compacting of files is no loss", async () => {
-  const { store, dir, look, until } = await watched()
-  const before = await fs.readdir(dir)
+  const { store, dir, look, lookAnew, file } = await watched()
+  const log = basename(await file(/\.log$/))
   for (let count = 0; count < 12; count++)
     await Promise.all([put(store, `${count % 3}`, 4 * 2 ** 20), look()])
-  await until()
-  expect(await fs.readdir(dir)).not.toEqual(expect.arrayContaining(before))
+  while ((await fs.readdir(dir)).includes(log)) await look()
+  await lookAnew()
+  expect(store.problems()).toEqual([])
 })

@@ -10,7 +10,7 @@ import { WRITTEN } from './audit.ts'
 import { liveLogs, liveTables, type Manifest, manifestName, readManifest, readRecordLog } from './files.ts'
 
 const LOOK_MS = 2000
-/** A look that takes this long is reported. */
+/** A look that gets no further for this long is reported. A busy member may take longer over all its steps. */
 const HANG_MS = 15_000
 /** Two write buffers, and what compacting them may take. */
 const LOW_SPACE_MIB = 128
@@ -34,7 +34,8 @@ export class Watch {
   private manifest: { readonly from: string; readonly contents: Manifest } | undefined
   private nextTable = 0
   private found: Problem | undefined
-  private lookingSince: number | undefined
+  /** When the look that is under way began its latest step. */
+  private stepSince: number | undefined
   private timer: NodeJS.Timeout | undefined
 
   constructor(path: string) {
@@ -43,7 +44,7 @@ export class Watch {
 
   async start(): Promise<void> {
     await this.look()
-    this.timer = setInterval(() => this.lookingSince ?? this.look(), LOOK_MS).unref()
+    this.timer = setInterval(() => this.stepSince ?? this.look(), LOOK_MS).unref()
   }
 
   stop(): void {
@@ -55,7 +56,7 @@ export class Watch {
       const cure = 'Restart the member, with the files or their volume back in place if you can.'
       return [problem(`The store ${this.path} takes no more writes: ${this.loss.message}. ${cure}`)]
     }
-    if (this.lookingSince !== undefined && performance.now() - this.lookingSince > HANG_MS) {
+    if (this.stepSince !== undefined && performance.now() - this.stepSince > HANG_MS) {
       return [problem(`The disk of the store ${this.path} does not answer. Check the disk or its mount.`)]
     }
     return this.found === undefined ? [] : [this.found]
@@ -63,10 +64,11 @@ export class Watch {
 
   private async look(): Promise<void> {
     if (this.loss !== undefined) return
-    this.lookingSince = performance.now()
+    this.stepSince = performance.now()
     try {
       await this.checkFiles()
       await access(this.path, constants.W_OK)
+      this.stepSince = performance.now()
       this.found = await this.checkSpace()
     } catch (error) {
       const { message } = error as Error
@@ -74,7 +76,7 @@ export class Watch {
       else
         this.found = problem(`Cannot use the store ${this.path}: ${message}. Check its disk, owner and mode.`)
     }
-    this.lookingSince = undefined
+    this.stepSince = undefined
   }
 
   private async checkFiles(): Promise<void> {
@@ -106,6 +108,7 @@ export class Watch {
 
   /** The empty name is the folder's. */
   private async check(name: string): Promise<Seen> {
+    this.stepSince = performance.now()
     const what = name === '' ? 'its folder' : `its file ${name}`
     const stats = await stat(join(this.path, name), { bigint: true }).catch((error) => {
       if (errorCode(error) !== 'ENOENT' && errorCode(error) !== 'ENOTDIR') throw error
