@@ -90,11 +90,11 @@ test('a client that hangs up stops only its wait, and the metrics count what fol
   expect(await abandoned).toBe('AbortError')
   await expectError(first.call('/health'), 503, 'NoQuorumError')
   await expectError(first.propose('y', 'value'), 429, 'LimitError')
-  expect((await (await first.call('/v1/decision?id=x&wait=0.01')).json()).message).toContain(
-    '1 of 2 proposals',
-  )
+  const undecided = async () => (await (await first.call('/v1/decision?id=x&wait=0.01')).json()).message
+  expect(await undecided()).toContain("this member's store is whole")
 
   const second = await start(dirs[1])
+  await eventually(async () => expect(await undecided()).toContain('1 of 2 proposals'))
   expect(await (await second.propose('x', 'same')).text()).toBe('same')
   expect(await (await first.call('/v1/decision?id=x&wait=forever')).text()).toBe('same')
   await eventually(async () => expect((await second.client.json('/v1/status')).instances).toEqual([]))
