@@ -1,6 +1,6 @@
 /** A process per member, and calls to the `Worker` in each. */
-import { type ChildProcess, fork } from 'node:child_process'
-import { once } from 'node:events'
+import { fork } from 'node:child_process'
+import { Sandbox } from './sandbox.ts'
 import type { Worker } from './worker.ts'
 
 /** Only a stall takes this long. */
@@ -17,11 +17,12 @@ export interface Call {
 export type Reply = { readonly result: unknown } | { readonly error: string }
 
 export class Cluster {
-  private readonly children: ChildProcess[]
+  protected readonly sandbox = new Sandbox()
 
   constructor(readonly size: number) {
     const script = new URL('worker-process.js', import.meta.url)
-    this.children = Array.from({ length: size }, () => fork(script, { serialization: 'advanced' }))
+    for (let member = 0; member < size; member++)
+      this.sandbox.children.push(fork(script, { serialization: 'advanced' }))
   }
 
   /** A member takes one call at a time. */
@@ -30,7 +31,7 @@ export class Cluster {
     method: Name,
     ...[argument]: Parameters<Worker[Name]>
   ): Promise<Answer<Name>> {
-    const child = this.children[member]
+    const child = this.sandbox.children[member]
     return new Promise((resolve, reject) => {
       const settle = (reply: Reply): void => {
         clearTimeout(timer)
@@ -46,16 +47,10 @@ export class Cluster {
   }
 
   all<Name extends Method>(method: Name, ...argument: Parameters<Worker[Name]>): Promise<Answer<Name>[]> {
-    return Promise.all(this.children.map((_, member) => this.call(member, method, ...argument)))
+    return Promise.all(this.sandbox.children.map((_, member) => this.call(member, method, ...argument)))
   }
 
   close(): Promise<void> {
-    return endProcesses(this.children)
+    return this.sandbox.close()
   }
-}
-
-export async function endProcesses(children: readonly ChildProcess[]): Promise<void> {
-  const alive = children.filter(({ exitCode, signalCode }) => exitCode === null && signalCode === null)
-  for (const child of alive) child.kill('SIGKILL')
-  await Promise.all(alive.map((child) => once(child, 'exit')))
 }

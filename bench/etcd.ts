@@ -1,15 +1,13 @@
 /** A cluster of the `etcd` on the PATH, on loopback and with its default settings. An append is a put of a new key. */
-import { type ChildProcess, spawn, spawnSync } from 'node:child_process'
+import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtemp, rm } from 'node:fs/promises'
 import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2'
 import { type AddressInfo, createServer } from 'node:net'
-import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { writer } from 'protons-runtime'
 import type { Load } from './cases.ts'
-import { endProcesses } from './cluster.ts'
+import { Sandbox } from './sandbox.ts'
 import { type Contender, callInLoops, during, type Turn } from './turn.ts'
 import { Values } from './values.ts'
 
@@ -29,20 +27,12 @@ export function etcdVersion(): string | undefined {
 }
 
 export class Etcd implements Contender {
-  private readonly servers: ChildProcess[] = []
+  private readonly sandbox = new Sandbox()
   private readonly sessions: ClientHttp2Session[] = []
   private puts = 0
-  /** etcd does not end with its parent, as the members do. */
-  private readonly endWithParent = (): void => {
-    for (const server of this.servers) server.kill('SIGKILL')
-  }
-
-  private constructor(private readonly folder: string) {
-    process.on('exit', this.endWithParent)
-  }
 
   static async open(n: number): Promise<Etcd> {
-    const etcd = new Etcd(await mkdtemp(join(tmpdir(), 'ocior-bench-etcd-')))
+    const etcd = new Etcd()
     try {
       await etcd.start(n)
       return etcd
@@ -65,9 +55,7 @@ export class Etcd implements Contender {
 
   async close(): Promise<void> {
     for (const session of this.sessions) session.destroy()
-    await endProcesses(this.servers)
-    process.off('exit', this.endWithParent)
-    await rm(this.folder, { recursive: true })
+    await this.sandbox.close()
   }
 
   private async start(n: number): Promise<void> {
@@ -76,7 +64,7 @@ export class Etcd implements Contender {
     for (let member = 0; member < n; member++) {
       const flags = {
         name: member,
-        'data-dir': join(this.folder, String(member)),
+        'data-dir': join(this.sandbox.folder, String(member)),
         'listen-peer-urls': forPeers[member],
         'initial-advertise-peer-urls': forPeers[member],
         'listen-client-urls': forClients[member],
@@ -85,7 +73,7 @@ export class Etcd implements Contender {
       }
       const words = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`)
       // Its ETCD_ variables could name other hosts.
-      this.servers.push(spawn('etcd', words, { stdio: 'ignore', env: { PATH: process.env.PATH } }))
+      this.sandbox.children.push(spawn('etcd', words, { stdio: 'ignore', env: { PATH: process.env.PATH } }))
     }
     const signal = AbortSignal.timeout(START_MS)
     for (const url of forClients) {

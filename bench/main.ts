@@ -132,7 +132,7 @@ async function measure(results: Results, parts: string[], path: string): Promise
   if (steps.length > 0) options.progress(`wrote ${path}`)
 }
 
-// A signal would end this process without its `exit` listeners, which end etcd.
+// A signal would end this process without its `exit` listeners, which clear up.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
 
 const parts = wantedParts()

@@ -1,6 +1,4 @@
 /** The running members of one setting, connected to each other. It checks what they decide. */
-import { mkdtemp, rm } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { generateKeyPair, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
@@ -20,7 +18,6 @@ export class Testbed extends Cluster implements Contender {
   readonly profiler = { start: () => this.call(0, 'startProfile'), stop: () => this.call(0, 'stopProfile') }
 
   private readonly proxies: DelayingProxy[] = []
-  private folder: string | undefined
   private logLength = 0
 
   /** `build` is the folder of the build to run, unless it is this one. */
@@ -53,7 +50,6 @@ export class Testbed extends Cluster implements Contender {
   override async close(): Promise<void> {
     await super.close()
     for (const proxy of this.proxies) proxy.close()
-    if (this.folder !== undefined) await rm(this.folder, { recursive: true })
   }
 
   /** One at a time, an instance starts at all members together, so that no member's latency has a head start. */
@@ -99,7 +95,6 @@ export class Testbed extends Cluster implements Contender {
     const members = keys.map((key) => ({ peerId: peerIdFromPrivateKey(key).toString() }))
     const { dealCommittee } = await importFrom(build, 'dist/src/index.js')
     const { committee, keyShares } = await dealCommittee({ members, protocol })
-    if (setting.store) this.folder = await mkdtemp(join(tmpdir(), 'ocior-bench-'))
 
     const start = async ({ peerId }: { peerId: string }, member: number): Promise<Peer> => {
       const proxy = roundTripMs > 0 ? new DelayingProxy(roundTripMs) : undefined
@@ -107,7 +102,7 @@ export class Testbed extends Cluster implements Contender {
       // A member signs and spreads its own addresses, so it must own up to the proxy's alone.
       const announce = proxy && loopback(await proxy.listen())
       const init = { committee, keyShare: keyShares.get(peerId) as KeyShare, streams }
-      const storePath = this.folder && join(this.folder, String(member))
+      const storePath = setting.store ? join(this.sandbox.folder, String(member)) : undefined
       const privateKey = privateKeyToProtobuf(keys[member])
       const port = await this.call(member, 'start', { build, privateKey, announce, storePath, init })
       if (proxy) proxy.target = port
