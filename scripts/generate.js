@@ -8,6 +8,12 @@ import { assemble } from './assemble.js'
 for (const file of readdirSync('protocols', { recursive: true }))
   if (file.endsWith('.wat')) await assemble(join('protocols', file))
 
+/** A decoder allocates an empty array as the default of each bytes field. One serves for all. */
+function withOneEmpty(code) {
+  const empty = 'uint8ArrayAlloc(0)'
+  return code.includes(empty) ? `${code.replaceAll(empty, 'EMPTY')}\nconst EMPTY = ${empty}\n` : code
+}
+
 // protons names its output `x.ts`, which beside `x.proto` may be a source file.
 const output = mkdtempSync(join(tmpdir(), 'ocior-protons-'))
 try {
@@ -19,8 +25,8 @@ try {
       const bare = join(output, basename(file))
       writeFileSync(bare, readFileSync(source, 'utf8').replace(/^package .*$/m, ''))
       await generate(bare, { strict: true, output })
-      const code = readFileSync(join(output, `${basename(file, '.proto')}.ts`))
-      writeFileSync(source.replace(/proto$/, 'pb.ts'), code)
+      const code = readFileSync(join(output, `${basename(file, '.proto')}.ts`), 'utf8')
+      writeFileSync(source.replace(/proto$/, 'pb.ts'), withOneEmpty(code))
     }
   }
 } finally {

@@ -8,8 +8,8 @@ const MiB = 2 ** 20
 export const DEFAULT_MAX_OPEN_INSTANCES = 1024
 
 /** Streams to one peer that each serve one tuple, in all and in one sub-protocol. Further tuples share one. */
-export const MAX_TUPLE_STREAMS = 128
-export const MAX_LEASES = 16
+export const MAX_TUPLE_STREAMS = 64
+export const MAX_LEASES = 8
 
 /** How often each peer is probed. */
 export const TICK_MS = 3000
@@ -51,7 +51,7 @@ export const FRAME_COST = 512
 
 /** The bounds, in bytes per peer, that grow with the committee's `maxValueSize`. */
 export interface Budgets {
-  /** Frames that have begun to arrive. An honest sender keeps within two thirds of this. */
+  /** Frames that have begun to arrive. Each of an honest sender's two queues keeps within half of this. */
   readonly arriving: number
   /** Frames for instances that are not open. */
   readonly lobby: number
@@ -61,5 +61,5 @@ export interface Budgets {
 
 export function budgets(protocols: readonly SubProtocol[], maxValueSize: number): Budgets {
   const frame = Math.max(...protocols.map((protocol) => maxFrameSize(protocol, maxValueSize)))
-  return { arriving: 3 * (SEND_WINDOW + frame), lobby: 4 * MiB + 2 * frame, backlog: 8 * MiB + 2 * frame }
+  return { arriving: 2 * (SEND_WINDOW + frame), lobby: 4 * MiB + 2 * frame, backlog: 8 * MiB + 2 * frame }
 }

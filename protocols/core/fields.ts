@@ -14,15 +14,20 @@ const GROUP = 3
 
 export class TooLongError extends RangeError {}
 
+const NOTHING = new Uint8Array(0)
+
 /** protons exports its reader's class only through an instance. */
-const ProtonsReader = reader(new Uint8Array(0)).constructor as new (bytes: Uint8Array) => Reader
+const ProtonsReader = reader(NOTHING).constructor as new (bytes: Uint8Array) => Reader
 
 /** Throws once it has read about `maxFields` fields, those of nested messages included. */
 export class BoundedReader extends ProtonsReader {
   private varints: number
 
   constructor(bytes: Uint8Array, maxFields: number) {
-    super(bytes)
+    // protons would look at `bytes.buffer`, which makes V8 move a small array out of its heap.
+    super(NOTHING)
+    this.buf = bytes as Reader['buf']
+    this.len = bytes.length
     // A tag, and then a value or a length.
     this.varints = 2 * maxFields
   }

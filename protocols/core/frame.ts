@@ -1,5 +1,6 @@
 /** The wire form of a message: an envelope that says its tuple (ID, p, θ), around a protobuf body. */
-import { type Reader, reader, writer } from 'protons-runtime'
+import { type Reader, reader } from 'protons-runtime'
+import { encodeUint8Array, encodingLength } from 'uint8-varint'
 import { BoundedReader, TooLongError } from './fields.ts'
 import { Envelope } from './frame.pb.ts'
 import type { FaultKind, SubProtocol } from './sub-protocol.ts'
@@ -22,8 +23,11 @@ const PADDING = 512
 /** An envelope has six. */
 const ENVELOPE_FIELDS = 16
 
-/** Tag of `Envelope.body`: field 6, length-delimited. */
-const BODY_TAG = (6 << 3) | 2
+/** Of the fields of an Envelope: eight times the number, and 2 more if it has a length. */
+const TAGS = { instance: 10, p: 16, theta: 24, number: 32, resent: 40, body: 50 }
+
+const ASCII = /^[ -~]*$/
+const encoder = new TextEncoder()
 
 /** The committee members from `first` to `first + n − 1`. */
 export interface Span {
@@ -66,11 +70,38 @@ export function note<Message>(protocol: SubProtocol<Message>, member: number, me
   return { protocol, p: 1, theta: WHOLE, to: { first: member, n: 1 }, number: 0, body }
 }
 
-/** The bytes that go before `outgoing.body` to make a frame. The body is not copied. */
+/**
+ * The bytes that go before `outgoing.body` to make a frame: an Envelope up to its body, which is not copied.
+ * It is written here because protons' writer costs several times as much, for every frame.
+ */
 export function frameHead(id: string, { p, theta, number, body }: Outgoing, resent: boolean): Uint8Array {
-  const head = writer()
-  Envelope.codec().encode({ instance: id, p, theta, number, resent }, head, { lengthDelimited: false })
-  return head.uint32(BODY_TAG).uint32(body.length).finish()
+  const head: number[] = []
+  const field = (tag: number, value: number): void => {
+    head.push(tag)
+    let rest = value
+    for (; rest > 127; rest >>>= 7) head.push((rest & 127) | 128)
+    head.push(rest)
+  }
+  const name = ASCII.test(id) ? undefined : encoder.encode(id)
+  const length = (name ?? id).length
+  if (length > 0) field(TAGS.instance, length)
+  for (let at = 0; at < length; at++) head.push(name === undefined ? id.charCodeAt(at) : name[at])
+  if (p !== 0) field(TAGS.p, p)
+  if (theta !== 0) field(TAGS.theta, theta)
+  if (number !== 0) field(TAGS.number, number)
+  if (resent) field(TAGS.resent, 1)
+  field(TAGS.body, body.length)
+  return new Uint8Array(head)
+}
+
+/** The frame's length, as it goes on a stream, and then its head. */
+export function streamHead(id: string, outgoing: Outgoing, resent: boolean): Uint8Array {
+  const head = frameHead(id, outgoing, resent)
+  const length = head.length + outgoing.body.length
+  const bytes = new Uint8Array(encodingLength(length) + head.length)
+  encodeUint8Array(length, bytes)
+  bytes.set(head, bytes.length - head.length)
+  return bytes
 }
 
 /** Never throws, allocates nothing by a length that the bytes claim, and reads a bounded number of fields. */

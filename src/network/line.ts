@@ -3,10 +3,9 @@
  * and takes writes, so the line keeps a stream of its own, sends probes on it and counts the answers.
  */
 import type { Connection, Stream } from '@libp2p/interface'
-import { encode as varint } from 'uint8-varint'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
-import { frameHead, note } from '../../protocols/core/frame.ts'
+import { note, streamHead } from '../../protocols/core/frame.ts'
 import { WIRE_VERSION } from '../../protocols/core/sub-protocol.ts'
 import { MAX_STREAMS, SILENT_TICKS, TICK_MS } from '../limits.ts'
 import { afterReads } from '../platform/after-reads.ts'
@@ -19,15 +18,14 @@ import { writeTogether } from './shims/connection.ts'
 const PROBES = new Map(
   [undefined, true, false].map((heard) => {
     const probe = note(LINK, 0, { heard })
-    const frame = concat([frameHead('', probe, false), probe.body])
-    return [heard, concat([varint(frame.length), frame])]
+    return [heard, concat([streamHead('', probe, false), probe.body])]
   }),
 )
 
 const SILENCE = `the peer takes a connection, but has not answered for ${(SILENT_TICKS * TICK_MS) / 1000} s`
 
 interface LineOwner {
-  /** The line has opened, or has had an answer. */
+  /** The line has opened, or has had an answer or a word from the peer. */
   changed(): void
   failed(line: Line, reason: Error): void
 }
@@ -57,6 +55,8 @@ export class Line {
   /** While the peer says that two processes have this member's key: whether it listens to this one. */
   heard: boolean | undefined
 
+  /** What the peer's last probe said of that. */
+  private said: boolean | undefined
   private timedOut = false
   private attempt: Attempt | undefined
   private pause = FIRST_PAUSE_MS
@@ -100,9 +100,18 @@ export class Line {
     this.write(stream, PROBES.get(this.listening) as Uint8Array)
   }
 
+  /** A refusal stands until the next tick, so that a peer cannot have outboxes made as fast as it writes. */
+  hear(heard: boolean | undefined): void {
+    this.said = heard
+    if (this.heard === false || this.heard === heard) return
+    this.heard = heard
+    this.owner.changed()
+  }
+
   /** Silence is counted in ticks, so that a pause of this process is not held against the peer. */
   tick(): void {
     const { attempt } = this
+    this.heard = this.said
     if (attempt === undefined) return
     if (attempt.silentFor++ === SILENT_TICKS) {
       this.mute = true
@@ -122,7 +131,7 @@ export class Line {
 
   close(reason: Error): void {
     const { attempt } = this
-    this.attempt = this.heard = undefined
+    this.attempt = this.heard = this.said = undefined
     clearTimeout(this.timer)
     attempt?.ending.abort(reason)
     attempt?.stream?.abort(reason)
@@ -145,7 +154,6 @@ export class Line {
     const options = { maxOutboundStreams: MAX_STREAMS, signal }
     const stream = await connection.newStream(LINK.id, options).catch(unlessUnsupported)
     if (stream === undefined) {
-      await new Promise<void>(afterReads)
       const version = await askVersion(connection, greeting, signal)
       this.mute = false
       this.version = version === WIRE_VERSION ? undefined : version

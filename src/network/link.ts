@@ -102,10 +102,7 @@ export class Link {
 
   /** A probe has come from the peer. */
   probed(connection: Connection, heard: boolean | undefined): void {
-    const line = this.lineOf(connection)
-    if (line === undefined || line.heard === heard) return
-    line.heard = heard
-    this.choose()
+    this.lineOf(connection)?.hear(heard)
   }
 
   connectionsChanged(): void {

@@ -15,7 +15,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { encode as varint } from 'uint8-varint'
 import { concat } from 'uint8arrays/concat'
 import { fromString } from 'uint8arrays/from-string'
-import { type Frame, frameHead, type Outgoing, type Route, type Span } from '../../protocols/core/frame.ts'
+import { type Frame, type Outgoing, type Route, type Span, streamHead } from '../../protocols/core/frame.ts'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
@@ -182,8 +182,7 @@ export class Network {
   /** A congested peer is sent numbered frames only: the others are safe to lose, and nothing else holds them. */
   send(id: string, outgoing: Outgoing, resent = false): void {
     const { protocol, body } = outgoing
-    const envelope = frameHead(id, outgoing, resent)
-    const head = concat([varint(envelope.length + body.length), envelope])
+    const head = streamHead(id, outgoing, resent)
     const traffic = this.traffic[protocol.name]
     this.forEachOutbox(outgoing.to, (outbox) => {
       if (!outbox.send(id, head, outgoing)) return

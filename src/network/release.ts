@@ -1,6 +1,7 @@
 /** Tells which release a peer runs when it does not speak this one's wire format. */
 import type { Connection, Stream } from '@libp2p/interface'
 import { protocolId, WIRE_VERSION } from '../../protocols/core/sub-protocol.ts'
+import { afterReads } from '../platform/after-reads.ts'
 import { LINK } from './discovery.ts'
 
 /** The same in every release from wire version 2 on. The receiver writes its version as one byte, and closes. */
@@ -21,7 +22,11 @@ export async function askVersion(
   greeting: Uint8Array,
   signal: AbortSignal,
 ): Promise<number | undefined> {
-  const open = (protocols: string[]) => connection.newStream(protocols, { signal }).catch(unlessUnsupported)
+  const open = async (protocols: string[]) => {
+    // In a turn of its own, like every stream of the pool.
+    await new Promise<void>(afterReads)
+    return connection.newStream(protocols, { signal }).catch(unlessUnsupported)
+  }
   const stream = await open([RELEASE_PROTOCOL, FIRST_LINK_PROTOCOL])
   if (stream === undefined) return undefined
   const done = (): void => stream.abort(new Error('this member runs another release'))

@@ -300,6 +300,23 @@ describe("a second process with a member's key", () => {
     expect([old.status, copies(network), copies(networkOf(1))]).toEqual(['open', [], []])
   })
 
+  test('said and unsaid by a peer makes at most one outbox a tick', async () => {
+    const { committee, network } = await pair([1])
+    const ticks = vi.spyOn(network, 'tick').mockImplementation(() => {})
+    onTestFinished(() => ticks.mockRestore())
+    const impostor = await startImpostor(committee, 1)
+    await impostor.node.handle(LINK.id, () => {})
+    const stream = await impostor.open(0, LINK)
+    await eventually(() => expect(network.link(1).epoch).toBe(1))
+    stream.send(
+      Buffer.concat(Array(100).fill(Buffer.concat([frame(LINK, '', { heard: false }), frame(LINK, '', {})]))),
+    )
+    await eventually(() => expect(network.traffic.link.messagesReceived).toBe(200))
+    ticks.mockRestore()
+    network.tick()
+    expect(network.link(1).epoch).toBe(2)
+  })
+
   test("on one peer's word blocks nothing", async () => {
     const networkOf = watchNetworks()
     const committee = await TestCommittee.start(4, { down: [3] })

@@ -1,8 +1,10 @@
 /** The fixed vectors of docs/wire.md for what the service itself sends. */
 import { peerIdFromString } from '@libp2p/peer-id'
+import fc from 'fast-check'
 import { encodingLength, decode as readVarint } from 'uint8-varint'
 import { expect, test } from 'vitest'
-import { frameHead, note, readFrame } from '../../protocols/core/frame.ts'
+import { Envelope } from '../../protocols/core/frame.pb.ts'
+import { frameHead, note, readFrame, streamHead } from '../../protocols/core/frame.ts'
 import { RESEND } from '../../src/engine/recovery.ts'
 import { LOG_PROTOCOLS } from '../../src/log/wire.ts'
 import { AddressBook } from '../../src/network/address-book.ts'
@@ -29,6 +31,18 @@ test.each(vectors.messages)('message %# in $protocol is written and read as its 
 
 test('the vectors cover resend, link and log', () => {
   expect(new Set(vectors.messages.map(({ protocol }) => protocol))).toEqual(new Set(PROTOCOLS.keys()))
+})
+
+test('a head and its body are the Envelope that protobuf writes, behind its length', () => {
+  const number = fc.oneof(fc.nat(300), fc.nat(2 ** 32 - 1))
+  const instance = fc.oneof(fc.string(), fc.string({ unit: 'binary', maxLength: 200, size: 'max' }))
+  const body = fc.uint8Array({ minLength: 1, maxLength: 300, size: 'max' })
+  const envelopes = fc.record({ instance, p: number, theta: number, number, resent: fc.boolean(), body })
+  const property = fc.property(envelopes, (envelope) => {
+    const head = streamHead(envelope.instance, envelope, envelope.resent)
+    expect(hex(Buffer.concat([head, envelope.body]))).toBe(hex(prefixed(Envelope.encode(envelope))))
+  })
+  fc.assert(property, { seed: 1, numRuns: 300 })
 })
 
 test("the vector of a peer record gives its member's address", async () => {
