@@ -11,11 +11,14 @@ import { LINK } from '../../src/network/discovery.ts'
 import { FORMING_PROTOCOL, RELEASE_PROTOCOL } from '../../src/network/release.ts'
 import { bytes, eventually, startHost, TestCommittee } from '../support/committee.js'
 import { hex } from '../support/hex.js'
-import { frame, prefixed, startImpostor } from '../support/impostor.js'
+import { frame, prefixed, startImpostor, stopReading } from '../support/impostor.js'
 import { tickUntil, watchNetworks } from '../support/networks.js'
 
-/** libp2p's own pings would race the ticks that these tests make. */
-const UNMONITORED = { connectionMonitor: { enabled: false } }
+/** libp2p's own pings would race the ticks that these tests make, and its limit on new connections their dials. */
+const UNMONITORED = {
+  connectionMonitor: { enabled: false },
+  connectionManager: { inboundConnectionThreshold: 100 },
+}
 
 /** Two members, so that member 0 cannot do without its one link. */
 async function pair(down = []) {
@@ -305,7 +308,7 @@ describe("a second process with a member's key", () => {
     const ticks = vi.spyOn(network, 'tick').mockImplementation(() => {})
     onTestFinished(() => ticks.mockRestore())
     const impostor = await startImpostor(committee, 1)
-    await impostor.node.handle(LINK.id, () => {})
+    await stopReading(impostor.node)
     const stream = await impostor.open(0, LINK)
     await eventually(() => expect(network.link(1).epoch).toBe(1))
     stream.send(
@@ -322,7 +325,7 @@ describe("a second process with a member's key", () => {
     const committee = await TestCommittee.start(4, { down: [3] })
     await committee.connected()
     const impostor = await startImpostor(committee, 3)
-    await impostor.node.handle(LINK.id, () => {})
+    await stopReading(impostor.node)
     ;(await impostor.open(0, LINK)).send(frame(LINK, '', { heard: false }))
     await eventually(() => expect(copies(networkOf(0))).toHaveLength(1))
     for (let ticks = 0; ticks < 3; ticks++) networkOf(0).tick()

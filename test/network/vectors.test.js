@@ -57,8 +57,11 @@ test("a running member's streams open as the vectors do, but for the fingerprint
   const committee = await TestCommittee.start(2, { down: [1] })
   const listener = await startHost(committee.keys[1])
   const received = new Map()
-  await listener.handle([...PROTOCOLS.keys()], async (stream) => {
+  await listener.handle(committee.nodes[0].getProtocols(), async (stream) => {
+    // The first `link` stream is the one for probes.
+    if (received.has(stream.protocol)) return
     let all = ''
+    received.set(stream.protocol, all)
     for await (const chunk of stream) {
       all += hex(chunk.subarray())
       received.set(stream.protocol, all)
