@@ -20,6 +20,8 @@ const recordKey = (id: string, number: number): string =>
 const decisionKey = (id: string): string => `decision/${id}`
 /** Holds the decision's digest, so that asking for that does not read megabytes. Empty in format 1. */
 const DECIDED = 'decided/'
+/** This member's proposal, where it could not be stepped at once. */
+const PROPOSAL = 'proposal/'
 /** Only without a store: marks an undecided instance whose records were given up. */
 const SILENT = 'silent/'
 
@@ -32,6 +34,8 @@ export class Journal {
   private readonly extents = new Map<string, { length: number; size: number }>()
   /** Without a store: the steps of the instances in memory, which become records only if those leave it. */
   private readonly unwritten = new Map<string, Step[]>()
+  /** The sizes of the proposals that wait for a step. */
+  private readonly proposals = new Map<string, number>()
   private readonly silent = new Set<string>()
   /** Of the latest decisions on disk, the oldest first. */
   private readonly digests = new Map<string, Uint8Array>()
@@ -40,13 +44,18 @@ export class Journal {
 
   constructor(private readonly ledger: Ledger) {}
 
-  /** The instances that have records, as they were when the member last ran, but for those to `skip`. */
+  /** The instances that have records or a proposal, as they were when the member last ran, but for those to `skip`. */
   async restore(
     memberIn: (id: string) => Member,
     skip: (id: string) => boolean,
   ): Promise<Map<string, Instance>> {
     for await (const [key] of this.ledger.entries(SILENT)) this.silent.add(key.slice(SILENT.length))
     const journals = new Map<string, Uint8Array[]>()
+    for await (const [key, { length }] of this.ledger.entries(PROPOSAL)) {
+      const id = key.slice(PROPOSAL.length)
+      this.proposals.set(id, length)
+      if (!skip(id)) journals.set(id, [])
+    }
     for await (const [key, record] of this.ledger.entries(RECORDS)) {
       const id = key.slice(recordKey('', 0).length)
       const expected = this.extend(id, record.length)
@@ -68,13 +77,26 @@ export class Journal {
     return replayOrRefuse(member, id, records)
   }
 
-  /** The bytes of an instance's records. */
+  /** The bytes that are kept of an instance. */
   size(id: string): number {
-    return this.extents.get(id)?.size ?? 0
+    return (this.extents.get(id)?.size ?? 0) + (this.proposals.get(id) ?? 0)
+  }
+
+  /** Keeps a proposal until a step has taken it in. */
+  holdProposal(id: string, value: Uint8Array): void {
+    if (this.proposals.has(id)) return
+    this.proposals.set(id, value.length)
+    this.ledger.put(PROPOSAL + id, value)
+    this.ledger.writeSoon()
+  }
+
+  heldProposal(id: string): Uint8Array | undefined {
+    return this.proposals.has(id) ? this.ledger.latest(PROPOSAL + id) : undefined
   }
 
   append(id: string, step: Step): void {
     if (step.record.length === 0) return
+    if (this.proposals.has(id) && step.record.some(({ type }) => type === 'proposal')) this.dropProposal(id)
     if (this.ledger.durable) this.write(id, step)
     else if (this.unwritten.get(id)?.push(step) === undefined) this.unwritten.set(id, [step])
   }
@@ -159,6 +181,11 @@ export class Journal {
     for (let number = 0; number < length; number++) this.ledger.retract(recordKey(id, number))
     this.extents.delete(id)
     this.unwritten.delete(id)
+    this.dropProposal(id)
+  }
+
+  private dropProposal(id: string): void {
+    if (this.proposals.delete(id)) this.ledger.delete(PROPOSAL + id)
   }
 
   private remember(id: string, value: Uint8Array, digest: Uint8Array): void {

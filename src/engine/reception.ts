@@ -59,8 +59,9 @@ export class Reception {
   private needs(from: number, id: string, request: Plain<ResendRequest>): boolean {
     const { shelf } = this.parts
     // A peer that has just come back is first told of the decision, which it may be able to fetch.
-    if (shelf.isParked(id)) return request.open && !request.decided && !request.reply
+    if (shelf.isParked(id)) return request.open && !request.decided && !request.reply && !shelf.isResting(id)
     if (request.decided || !request.open) return request.decided
+    if (!request.reply && !shelf.isResting(id)) return true
     const { taken, sent } = shelf.summary(id)
     return request.sent > taken[from] || countBits(request.received) < sent[from]
   }

@@ -26,8 +26,6 @@ export interface Resident {
   phase: Phase
   /** What has come since the last step. */
   events: InstanceEvent[]
-  /** Of a listener: this member's proposal, for when it may speak. */
-  proposal: Uint8Array | undefined
   /** By member, this one included: the bytes that are held because of it. */
   readonly held: number[]
   /** By peer: how things stood when it was last sent all that it lacked. */
@@ -43,8 +41,8 @@ export function isAboutDecision({ protocol }: Frame): boolean {
   return protocol === HALTING || protocol === FETCH
 }
 
-export function hasProposed({ instance, proposal, events }: Resident): boolean {
-  return instance.proposed || proposal !== undefined || events.some(({ type }) => type === 'proposal')
+export function hasProposed({ instance, events }: Resident): boolean {
+  return instance.proposed || events.some(({ type }) => type === 'proposal')
 }
 
 export function bytesOf({ held }: Resident): number {

@@ -70,7 +70,7 @@ export class Residents {
   /** Makes listeners of the instances in which this member may no longer speak, and the other way round. */
   followStandings(): void {
     for (const resident of [...this.all.values()]) {
-      const { id, phase, standing, events } = resident
+      const { id, phase, standing } = resident
       if (phase === 'halted') continue
       if (this.standing(id) === standing) {
         if (standing === 'wait') this.parts.memory.held(id)
@@ -82,9 +82,6 @@ export class Residents {
       const successor = this.reenter(id, phase, summary)
       // It must not leave memory before a decision of its predecessor's is on disk.
       if (resident.unsent > 0) this.parts.stepper.afterWrite(successor, [])
-      const queued = events.find((event) => event.type === 'proposal')
-      const value = resident.proposal ?? queued?.value
-      if (value !== undefined) this.parts.stepper.propose(successor, value)
     }
   }
 
@@ -92,6 +89,7 @@ export class Residents {
     const summary = this.summaryOf(resident)
     this.leave(resident)
     this.putAway(resident.id, summary)
+    if (!isBusy(resident)) this.parts.shelf.rest(resident.id)
   }
 
   /** For an instance that is not in memory. It halts by the rule that it would follow there. */
@@ -116,8 +114,7 @@ export class Residents {
 
   stop(): void {
     clearInterval(this.timer)
-    for (const id of this.all.keys()) this.parts.journal.keep(id)
-    this.all.clear()
+    for (const resident of this.all.values()) this.unload(resident)
   }
 
   private standing(id: string): Resident['standing'] {
@@ -152,7 +149,6 @@ export class Residents {
       summary: standing === 'speak' ? undefined : summary,
       phase,
       events: [],
-      proposal: undefined,
       held,
       served: held.map((_, member) => ({ epoch: network.link(member)?.epoch ?? 0, drops: 0, at })),
       unsent: 0,
@@ -163,16 +159,21 @@ export class Residents {
     recovery.track(id)
     prompter.watch(id, instance)
     stepper.give(resident)
+    const proposal = journal.heldProposal(id)
+    if (proposal !== undefined) stepper.propose(resident, proposal)
     for (const { from, frame } of lobby.take(id)) stepper.deliver(resident, from, frame)
     return resident
   }
 
   private unload(resident: Resident): void {
-    const { id } = resident
+    const { id, events } = resident
     const { journal, prompter, recovery, room } = this.parts
     this.all.delete(id)
     room.leave(id)
     journal.keep(id)
+    for (const event of events) {
+      if (event.type === 'proposal' && resident.phase !== 'halted') journal.holdProposal(id, event.value)
+    }
     prompter.forget(id)
     recovery.forget(id)
   }
@@ -188,6 +189,7 @@ export class Residents {
     const members = Array.from({ length: this.parts.member.n }, (_, member) => member)
     const { decision, deciders } = instance
     return {
+      proposed: instance.proposed,
       deciders: decision === undefined ? [] : members.filter((member) => deciders.has(member)),
       taken: members.map((member) => countBits(instance.receivedFrom(member))),
       sent: members.map((member) => instance.missingAt(member, new Uint8Array(0)).length),
@@ -216,6 +218,6 @@ export class Residents {
 
 /** Whether the others may be waiting for this member's predicate or timer, so that no frame would wake it. */
 function isBusy({ phase, instance }: Resident): boolean {
-  if (instance.wantedPass !== undefined || instance.awaitsVerdict) return true
+  if (instance.wantedPass !== undefined || instance.awaitsVerdict || instance.impatient) return true
   return phase === 'abandoned' && instance.doubts().length > 0
 }

@@ -14,6 +14,13 @@ import { Pile } from './pile.ts'
 
 const PREFIX = 'shelf/'
 
+/**
+ * How long a peer that merely waits does not bring an instance back. An abandoned one comes back in the end
+ * since it may lack frames of another member that has abandoned it too, but not at each request, or two such
+ * members would wake each other for ever. For a decided one, the peer first gets time to fetch.
+ */
+const REST_MS = { abandoned: 30_000, decided: 4000 }
+
 const SPARE_BYTES = 32 * 2 ** 20
 const NEEDED_BYTES = 256 * 2 ** 20
 
@@ -21,6 +28,8 @@ const NEEDED_BYTES = 256 * 2 ** 20
 const ENTRY_COST = 4096
 
 export interface Summary {
+  /** Whether the records hold this member's proposal. */
+  readonly proposed: boolean
   /** The members known to have this member's decision, itself included. Empty if it has none. */
   readonly deciders: readonly number[]
   /** By member: how many numbered messages this one has taken from it, and has sent to it. */
@@ -38,6 +47,8 @@ export function countBits(bitmap: Uint8Array): number {
 export class Shelf {
   /** By instance, the oldest first: a bit for each member whose messages the journal holds. */
   private readonly speakers = new Map<string, bigint>()
+  /** Of those that had nothing left to do: when they came, by `performance.now()`. */
+  private readonly restingSince = new Map<string, number>()
   /** The decided ones, in the order in which they are to be asked after. */
   private readonly parked = new Set<string>()
   /** Without a store: the journals of decisions that t + 1 members say they can give, and all others. */
@@ -80,6 +91,16 @@ export class Shelf {
 
   isParked(id: string): boolean {
     return this.parked.has(id)
+  }
+
+  /** The instance has just been put here, and was waiting for nothing but its peers. */
+  rest(id: string): void {
+    if (this.has(id)) this.restingSince.set(id, performance.now())
+  }
+
+  isResting(id: string): boolean {
+    const since = this.restingSince.get(id) ?? Number.NEGATIVE_INFINITY
+    return performance.now() - since < REST_MS[this.parked.has(id) ? 'decided' : 'abandoned']
   }
 
   /** Reads the store. */
@@ -143,6 +164,7 @@ export class Shelf {
   private unindex(id: string): void {
     this.speakers.delete(id)
     this.parked.delete(id)
+    this.restingSince.delete(id)
     this.spare.delete(id)
     this.needed.delete(id)
   }

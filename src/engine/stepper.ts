@@ -29,9 +29,12 @@ export class Stepper {
 
   /** Only an instance's first proposal counts. */
   propose(resident: Resident, value: Uint8Array): void {
-    if (resident.standing === 'out' || hasProposed(resident)) return
-    this.parts.room.charge(resident, this.parts.member.self, PROPOSAL_COST * value.length)
-    if (resident.standing === 'wait') resident.proposal = value
+    const { journal, member, room } = this.parts
+    const { id, standing, summary } = resident
+    if (standing === 'out') return
+    if (standing === 'speak' ? hasProposed(resident) : summary?.proposed || journal.heldProposal(id)) return
+    room.charge(resident, member.self, PROPOSAL_COST * value.length)
+    if (standing === 'wait') journal.holdProposal(id, value)
     else this.give(resident, { type: 'proposal', value })
   }
 

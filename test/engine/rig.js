@@ -75,7 +75,8 @@ export class Rig {
     engine.addTenant({
       letter: 'a',
       owns: () => true,
-      validate: () => this.random.chance() || sleep(this.random.below(3000)).then(() => true),
+      validate: () =>
+        seat.verdict?.() ?? (this.random.chance() || sleep(this.random.below(3000)).then(() => true)),
       opened() {},
       decided() {},
     })
@@ -113,14 +114,18 @@ export class Rig {
     if (up) for (const [from, to] of ends) this.seats[from].engine.linkOpened(to)
   }
 
-  /** Proposes until the decision comes, as an app would, whatever stops the call. */
-  async insist(self, id, value) {
+  /**
+   * Proposes until the decision comes, as an app would. One that is not `patient` gives up for good once its
+   * proposal has been abandoned, and gets undefined.
+   */
+  async insist(self, id, value, patient) {
     for (; ; await sleep(100)) {
       const { engine } = this.seats[self]
       try {
         engine?.propose(id, value)
         if (engine !== undefined) return await engine.decision(id)
       } catch (error) {
+        if (error.name === 'AbandonedError' && !patient) return undefined
         if (!/^(Limit|Abandoned|NotRunning)Error$/.test(error.name)) throw error
       }
     }

@@ -57,7 +57,9 @@ test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
     const run = async () => {
       for (const self of up) await rig.start(self)
       const propose = (self, id) =>
-        sleep(random.below(50)).then(() => rig.insist(self, id, new Uint8Array(size).fill(self)))
+        sleep(random.below(50)).then(() =>
+          rig.insist(self, id, new Uint8Array(size).fill(self), self === up[0] || seed % 12 >= 6),
+        )
       const decisions = Promise.all(ids.map((id) => Promise.all(up.map((self) => propose(self, id)))))
       for (let count = 0; count < 30; count++) {
         await sleep(random.below(100))
@@ -67,7 +69,7 @@ test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
     }
     let decided
     run().then((values) => {
-      decided = values.map((all) => new Set(all.map((value) => value[0])).size)
+      decided = values.map((all) => new Set(all.flatMap((value) => value?.[0] ?? [])).size)
     })
     for (let second = 0; second < 600 && decided === undefined; second++) await pass(1000)
     await pass(20_000)
@@ -86,3 +88,55 @@ test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
     expect(vi.getTimerCount()).toBe(0)
   },
 )
+
+/** Three of four members, who have all proposed in one instance. */
+async function threeOfFour(prepare) {
+  const rig = new Rig(new Random(1), 'hash', 4, () => ({ durable: false }))
+  for (const self of [0, 1, 2]) await rig.start(self)
+  prepare(rig)
+  const outcome = {}
+  for (const self of [0, 1, 2]) {
+    rig
+      .insist(self, 'ax', Uint8Array.of(self), false)
+      .then((value) => Object.assign(outcome, { [self]: value }))
+  }
+  await pass(2000)
+  return { rig, outcome }
+}
+
+test('an instance that is abandoned while its predicate runs comes back for a peer that waits', async () => {
+  let hangs = true
+  const { rig, outcome } = await threeOfFour(({ seats }) => {
+    for (const seat of seats) seat.verdict = () => !hangs || new Promise(() => {})
+  })
+  expect(outcome).toEqual({})
+  for (const self of [1, 2]) await rig.seats[self].engine.abandon('ax')
+  hangs = false
+  await pass(25_000)
+  expect([outcome[0]?.length, rig.wrongs]).toEqual([1, []])
+})
+
+test('frames that were lost between two members that have both abandoned an instance are made up for', async () => {
+  const { rig, outcome } = await threeOfFour(({ seats }) => {
+    seats[1].links[2].outbox = seats[2].links[1].outbox = undefined
+  })
+  for (const self of [1, 2]) await rig.seats[self].engine.abandon('ax')
+  rig.relink(1, 2)
+  await pass(60_000)
+  expect([outcome[0]?.length, rig.wrongs]).toEqual([1, []])
+})
+
+test('a proposal made before the member may speak outlasts a restart, and stays its first', async () => {
+  const rig = new Rig(new Random(1), 'hash', 1, () => ({ durable: false }))
+  const [seat] = rig.seats
+  seat.standing = () => 'wait'
+  await rig.start(0)
+  for (const value of [1, 2]) seat.engine.propose('ax', Uint8Array.of(value))
+  await rig.stop(0)
+  seat.standing = () => 'speak'
+  await rig.start(0)
+  seat.engine.propose('ax', Uint8Array.of(3))
+  await pass(5000)
+  expect([...seat.engine.journal.decision('ax')]).toEqual([1])
+  expect([...seat.entries.keys()].filter((key) => key.startsWith('proposal/'))).toEqual([])
+})
