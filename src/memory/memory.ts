@@ -55,6 +55,7 @@ interface MemoryInit {
   readonly network: Network
   readonly afresh: boolean
   readonly ranBefore: boolean
+  logIsBehind(): boolean
   fault(fault: Fault): void
   failed(error: Error): void
 }
@@ -82,7 +83,9 @@ export class Memory {
   /** Whether peers' marks are in the ledger that no write may have taken. */
   private unwritten = false
   private advancing = false
-  private troubledAt = -Infinity
+  /** From a loss until the log has its entries back, which come after its slots' decisions. */
+  private recovering = false
+  private recoveredAt = -Infinity
 
   constructor(private readonly init: MemoryInit) {
     this.peerIds = init.committee.members.map(({ peerId }) => peerId)
@@ -176,7 +179,8 @@ export class Memory {
       peerIds: this.peerIds,
       storeless: !ledger.durable,
       afresh,
-      recently: performance.now() - this.troubledAt < NOTICE_MS,
+      recovering: this.recovering,
+      recovered: performance.now() - this.recoveredAt < NOTICE_MS,
       out: open.map(({ id }) => id).filter((id) => guard.out.has(id)),
     })
   }
@@ -206,6 +210,10 @@ export class Memory {
 
   private tick({ guard, peers }: Running): void {
     guard.tick()
+    if (this.recovering && guard.condition === 'intact' && !this.init.logIsBehind()) {
+      this.recovering = false
+      this.recoveredAt = performance.now()
+    }
     for (const { list } of peers) list.tick()
     if (this.unwritten) this.init.ledger.afterWrite(() => {})
     this.unwritten = false
@@ -226,7 +234,7 @@ export class Memory {
     const { ledger } = this.init
     const step = guard.advance()
     const { condition } = guard
-    if (guard.words !== undefined || guard.refill !== undefined) this.troubledAt = performance.now()
+    this.recovering ||= guard.words !== undefined || guard.refill !== undefined
     save(ledger, this.peerIds, step)
     this.unwritten ||= step.marks.length > 0
     if (step.record !== undefined || step.sends.length > 0) {

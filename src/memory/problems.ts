@@ -10,8 +10,9 @@ interface View {
   readonly peerIds: readonly string[]
   readonly storeless: boolean
   readonly afresh: boolean
-  /** Whether it has been lost or mending in the last minutes. */
-  readonly recently: boolean
+  readonly recovering: boolean
+  /** Whether a recovery has ended in the last minutes. */
+  readonly recovered: boolean
   /** The open instances that it stays out of. */
   readonly out: readonly string[]
 }
@@ -26,7 +27,7 @@ export function problemsOf(view: View): Problem[] {
 }
 
 function ownProblem(view: View): Problem | undefined {
-  const { guard, storeless, afresh, recently } = view
+  const { guard, storeless, afresh, recovering, recovered } = view
   const loss = storeless
     ? 'This member has no store, and has forgotten its last run.'
     : 'This member has run before, and its store was empty or older than it had been.'
@@ -35,12 +36,12 @@ function ownProblem(view: View): Problem | undefined {
     return problem(`This member was started with ${FLAG}, so it goes on even if its store is lost. ${advice}`)
   }
   if (guard.words !== undefined) return problem(`${loss} ${waiting(view, guard.words.needed)}`, true)
-  if (guard.refill !== undefined) {
+  if (recovering || guard.refill !== undefined) {
     const how =
       'A decision comes back once t + 1 members attest it, and until then its ID is not decided anew.'
     return problem(`${loss} It takes part again, and is getting back what the others have decided. ${how}`)
   }
-  return recently ? problem(`${loss} It has recovered from the other members.`) : undefined
+  return recovered ? problem(`${loss} It has recovered from the other members.`) : undefined
 }
 
 function waiting(view: View, needed: number): string {

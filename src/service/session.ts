@@ -91,7 +91,12 @@ export class Session {
     })
     const { ledger, network } = this
     const parts = { member, committee, privateKey: components.privateKey, ledger, network, fault, failed }
-    const memory = new Memory({ ...parts, afresh, ranBefore })
+    const memory: Memory = new Memory({
+      ...parts,
+      afresh,
+      ranBefore,
+      logIsBehind: () => this.log.status().behind > 0,
+    })
     this.memory = memory
     this.engine = new Engine({ ...shared, ...parts, memory, maxOpenInstances, maxOpenBytes })
     this.log = new OrderedLog({
