@@ -28,11 +28,7 @@ export const BREAKS = [
   signer('signs any empty batch', 'rivals().length === 0', 'false'),
   signer('signs no empty batch', 'rivals().length === 0', 'true'),
   signer('no bound on a lane', 'shelf.weightOf(this.lane) >= bounds.lane', 'false'),
-  adopter(
-    'a stranded batch is not taken over',
-    'this.parts.adopt(entriesOf(stranded.bytes) ?? [])',
-    'undefined',
-  ),
+  adopter('a stranded batch is not taken over', 'this.parts.adopt(entriesOf(bytes) ?? [])', 'undefined'),
   shelf(
     'drops forks above the applied height',
     'if (outline.height <= height)',

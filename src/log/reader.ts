@@ -3,9 +3,11 @@
 import { Waiters } from '../engine/waiters.ts'
 import { afterReads } from '../platform/after-reads.ts'
 import type { History, Part } from './history.ts'
+import { BATCH_WEIGHT, ENTRY_WEIGHT } from './limits.ts'
 import type { LogEntry, LogOptions } from './types.ts'
 
 const GROWTH = 'growth'
+const WEIGHT_PER_TURN = 2 ** 20
 
 export class Readers {
   private readonly waiters = new Waiters<void>()
@@ -29,11 +31,15 @@ export class Readers {
     let slot: number | undefined
     let parts: Part[] = []
     let index = from
+    let read = WEIGHT_PER_TURN
     this.throwIfEnded(signal)
     while (index < end) {
       if (index >= history.written.length) await this.waiters.wait(GROWTH, signal)
-      // A reader that never waits for I/O would otherwise keep the member from its peers.
-      else await new Promise<void>((resolve) => afterReads(resolve))
+      else if (read >= WEIGHT_PER_TURN) {
+        // A reader that never waits for I/O would otherwise keep the member from its peers.
+        await new Promise<void>((resolve) => afterReads(resolve))
+        read = 0
+      }
       this.throwIfEnded(signal)
       if (index >= history.written.length) continue
 
@@ -41,7 +47,9 @@ export class Readers {
       if (parts.length === 0)
         parts = history.partsOf(slot++).filter(({ first, count }) => first + count > index)
       const part = parts.shift()
+      read += BATCH_WEIGHT
       for (const value of part === undefined ? [] : history.valuesOf(part).slice(index - part.first)) {
+        read += ENTRY_WEIGHT + value.length
         yield { index: index++, value: new Uint8Array(value) }
         if (index < end) this.throwIfEnded(signal)
       }

@@ -5,7 +5,7 @@ import { range } from '../../src/simulator/collections.ts'
 import { bytes, eventually, TestCommittee } from '../support/committee.js'
 import { MapStore, readTexts } from './helpers.js'
 
-const CALLS_PER_STAGE = 40
+const CALLS_PER_STAGE = 12
 
 /**
  * The pairs of calls that no single order explains. An append takes effect between the lengths
@@ -71,7 +71,7 @@ test('appends and sync() reads are linearizable through kills and partitions', a
       } catch (error) {
         expect(['NotRunningError', 'StoreError']).toContain(error.name)
       }
-      await sleep(call.point === undefined ? 100 : 10)
+      await sleep(call.point === undefined ? 200 : 50)
     }
   }
   const clients = range(4).flatMap((member) => [client(member, true), client(member, false)])

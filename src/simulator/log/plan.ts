@@ -10,7 +10,7 @@ import type { Random } from '../random.ts'
  * - `wiped`: no traitor, but a member loses its store.
  * - `barren`: no entry is valid, so no slot may open.
  * - `orphan`: an author gives a valid batch to one member and falls silent.
- * - `whisper`: only traitors append, and tell few of their certificates, while members crash.
+ * - `whisper`: only traitors append, and deal with one member alone, while members crash.
  */
 export type Story = 'mixed' | 'picky' | 'wiped' | 'barren' | 'orphan' | 'whisper'
 

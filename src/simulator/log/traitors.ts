@@ -184,6 +184,7 @@ export class Traitors {
 
   private audience(): number[] {
     const { random, plan } = this.world
+    if (plan.story === 'whisper') return plan.honest.slice(-1)
     return random.shuffled(plan.honest).slice(0, random.pick([1, 1, 2, plan.n]))
   }
 }
