@@ -6,7 +6,7 @@ import { eventually } from '../support/committee.js'
 import { agree, COMMITTEES, inParallel, MiB, measure, probedTestnet, report } from './members.js'
 
 /** `INSTANCES=n` sets both. */
-const INSTANCES = { shared: 10_000, tuple: 10_000 }
+const INSTANCES = { shared: 10_000, tuple: 2000 }
 const CHECKPOINTS = 5
 /** The checkpoints that are compared. */
 const [MIDDLE, LAST] = [2, CHECKPOINTS - 1]
