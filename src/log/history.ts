@@ -106,8 +106,8 @@ export class History {
   /** The slot that added the written entry `index`. */
   slotOf(index: number): number {
     let [low, high] = [0, this.written.slots - 1]
-    while (low < high) {
-      const middle = Math.floor((low + high) / 2)
+    // Most readers start near the end, so the last slot is tried first.
+    for (let middle = high - 1; low < high; middle = Math.floor((low + high) / 2)) {
       if (this.headAt(middle + 1).length > index) high = middle
       else low = middle + 1
     }

@@ -2,22 +2,15 @@
  * The ordered log: each member sends its entries to all in a lane, and slot after slot decides how far
  * each lane has come.
  *
- * This file connects the rules of `Replica` to the engine, the ledger and the network. Whatever happens
+ * This file drives the rules of `Replica` for the service. Whatever happens
  * only changes state and asks for a turn, so that the entries of one turn of the event loop share a batch.
  */
-import type { PrivateKey } from '@libp2p/interface'
 import { sha256Leaf } from '#sha256'
 import type { Frame } from '../../protocols/core/frame.ts'
-import type { Fault } from '../../protocols/core/router.ts'
-import type { Member } from '../../protocols/core/scope.ts'
-import type { Engine } from '../engine/engine.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import { InvalidValueError, LimitError, NotRunningError, ValueTooLargeError } from '../errors.ts'
-import type { Memory } from '../memory/memory.ts'
-import type { Network } from '../network/network.ts'
 import { afterReads } from '../platform/after-reads.ts'
 import type { Problem } from '../problem.ts'
-import type { Ledger } from '../store/ledger.ts'
 import { LENGTH_SIZE } from './batch.ts'
 import { Callers } from './callers.ts'
 import { isCut } from './cut.ts'
@@ -28,30 +21,17 @@ import { BOUNDS, TICK_MS } from './limits.ts'
 import { type LaneMessage, type LogMessage, type Ports, type RangeMessage, termsOf } from './ports.ts'
 import { Readers } from './reader.ts'
 import { Replica } from './replica.ts'
-import { isSlotName, LOG_LETTER, slotInstance } from './slots.ts'
+import { type LogInit, servicePorts } from './service-ports.ts'
+import { isSlotName, LOG_LETTER } from './slots.ts'
 import type { LogEntry, LogOptions, LogStatus } from './types.ts'
 import { Upgrade } from './upgrade.ts'
-import { LANE, LOG, linksOver } from './wire.ts'
+import { LANE, LOG } from './wire.ts'
 
 export { LOG_PROTOCOLS } from './wire.ts'
 
 const REFUSALS = {
   'refused here': 'The predicate refuses the entry.',
   'refused by others': "The other members' predicates refuse the entry.",
-}
-
-interface LogInit {
-  readonly member: Member
-  readonly privateKey: PrivateKey
-  readonly enabled: boolean
-  readonly memory: Memory
-  readonly engine: Engine
-  readonly ledger: Ledger
-  readonly network: Network
-  /** The app's predicate of an entry. Never rejects. */
-  predicate(value: Uint8Array): boolean | Promise<boolean>
-  fault(fault: Fault): void
-  failed(error: Error): void
 }
 
 export class OrderedLog implements Tenant {
@@ -80,7 +60,11 @@ export class OrderedLog implements Tenant {
     const terms = termsOf(member, { hashLeaf: sha256Leaf, bounds: BOUNDS, salt, firstRound })
     this.maxValueSize = terms.room
     this.identity = new Identity(init.privateKey, network.peerIds)
-    const ports = this.createPorts()
+    const ports = servicePorts(init, {
+      identity: this.identity,
+      act: (step, input) => this.act(step, input),
+      decided: (slot) => this.decided(`${slot}`),
+    })
     const replica = new Replica(terms, ports)
     const written = (): Promise<void> =>
       this.callers.wait<void>(undefined, (settle) => {
@@ -215,47 +199,6 @@ export class OrderedLog implements Tenant {
     else if (protocol === LANE) this.replica.receiveLane(from, message as LaneMessage)
     else this.replica.receiveRange(from, message as RangeMessage)
     this.turnSoon()
-  }
-
-  private createPorts(): Ports {
-    const { ledger, network, engine, memory, predicate } = this.init
-    const later = <Result>(result: Result | Promise<Result>, then: (result: Result) => void): void => {
-      Promise.resolve(result).then((value) => this.act(then, value), this.init.failed)
-    }
-    return {
-      disk: {
-        get: (key) => ledger.get(key),
-        // In parts, so that a ledger without a store copies it too, and keeps no frame alive.
-        put: (key, value) => ledger.put(key, [value]),
-        delete: (key) => ledger.delete(key),
-        afterWrite: (then) => ledger.afterWrite(() => later(undefined, then)),
-      },
-      keys: {
-        sign: (statement, then) => {
-          memory.spoke()
-          later(this.identity.sign(statement), then)
-        },
-        verify: (statement, signatures, then) => later(this.identity.verify(statement, signatures), then),
-      },
-      links: linksOver(network),
-      agreement: {
-        propose: (slot, cut) => engine.propose(slotInstance(slot), cut),
-        fetch: (slot) => {
-          // The decision comes through `decided`, and a failure through `stop`.
-          if (!engine.journal.isDecided(slotInstance(slot)))
-            engine.decision(slotInstance(slot)).catch(() => {})
-        },
-        decision: (slot) => engine.journal.decision(slotInstance(slot)),
-        inDoubt: (slot) => memory.standing(slotInstance(slot)) === 'wait',
-      },
-      judge: (value, then) => {
-        const verdict = predicate(value)
-        if (typeof verdict === 'boolean') return verdict
-        later(verdict, then)
-      },
-      blame: (member, kind) => this.init.fault({ member, kind, protocol: LOG.name }),
-      compared: (member, same) => engine.splits.compared('the log', member, same),
-    }
   }
 
   /** Runs a step of the rules, after which a turn is due. A read of the store may fail in any. */
