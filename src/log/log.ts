@@ -18,6 +18,7 @@ import { Cursor, NUMBER_SIZE } from './fields.ts'
 import { Health } from './health.ts'
 import { Identity } from './identity.ts'
 import { BOUNDS, TICK_MS } from './limits.ts'
+import { Pacer } from './pacer.ts'
 import { type LaneMessage, type LogMessage, type Ports, type RangeMessage, termsOf } from './ports.ts'
 import { Readers } from './reader.ts'
 import { Replica } from './replica.ts'
@@ -47,6 +48,7 @@ export class OrderedLog implements Tenant {
   private readonly upgrade: Upgrade
   private readonly health: Health
   private readonly readers: Readers
+  private readonly pacer = new Pacer(() => this.turnSoon())
   private readonly callers = new Callers()
   private state: 'new' | 'running' | 'stopped' = 'new'
   private turnDue = false
@@ -62,6 +64,7 @@ export class OrderedLog implements Tenant {
     this.identity = new Identity(init.privateKey, network.peerIds)
     const ports = servicePorts(init, {
       identity: this.identity,
+      pacer: this.pacer,
       act: (step, input) => this.act(step, input),
       decided: (slot) => this.decided(`${slot}`),
     })
@@ -106,6 +109,7 @@ export class OrderedLog implements Tenant {
   stop(reason: Error): void {
     this.state = 'stopped'
     clearTimeout(this.timer)
+    this.pacer.stop()
     this.callers.rejectAll(reason)
     this.readers.stop(reason)
   }
@@ -178,6 +182,7 @@ export class OrderedLog implements Tenant {
   }
 
   decided(name: string): void {
+    this.pacer.decided(Number(name), this.replica.waiting)
     this.replica.decided(Number(name))
     this.turnSoon()
   }

@@ -47,6 +47,8 @@ export interface Links {
 /** The instances that decide the slots. */
 export interface Agreement {
   propose(slot: number, cut: Uint8Array): void
+  /** Whether to put off proposing for a moment. A turn follows when that is over. */
+  isResting(): boolean
   /** Gets the decision from the others. */
   fetch(slot: number): void
   /** The decision, once it is on disk. */

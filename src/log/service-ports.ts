@@ -7,6 +7,7 @@ import type { Memory } from '../memory/memory.ts'
 import type { Network } from '../network/network.ts'
 import type { Ledger } from '../store/ledger.ts'
 import type { Identity } from './identity.ts'
+import type { Pacer } from './pacer.ts'
 import type { Ports } from './ports.ts'
 import { slotInstance } from './slots.ts'
 import { LOG, linksOver } from './wire.ts'
@@ -27,12 +28,13 @@ export interface LogInit {
 
 interface Driver {
   readonly identity: Identity
+  readonly pacer: Pacer
   /** Runs a call back into the rules. */
   act<Input>(step: (input: Input) => void, input: Input): void
   decided(slot: number): void
 }
 
-export function servicePorts(init: LogInit, { identity, act, decided }: Driver): Ports {
+export function servicePorts(init: LogInit, { identity, pacer, act, decided }: Driver): Ports {
   const { ledger, network, engine, memory, predicate } = init
   const later = <Result>(result: Result | Promise<Result>, then: (result: Result) => void): void => {
     Promise.resolve(result).then((value) => act(then, value), init.failed)
@@ -54,7 +56,11 @@ export function servicePorts(init: LogInit, { identity, act, decided }: Driver):
     },
     links: linksOver(network),
     agreement: {
-      propose: (slot, cut) => engine.propose(slotInstance(slot), cut),
+      propose: (slot, cut) => {
+        pacer.proposed(slot)
+        engine.propose(slotInstance(slot), cut)
+      },
+      isResting: () => pacer.resting,
       // A failure comes through the log's `stop`.
       fetch: (slot) =>
         void engine.decision(slotInstance(slot)).then(

@@ -95,7 +95,7 @@ export class Slots {
     for (this.fetched = Math.max(this.fetched, this.next); this.fetched < end; this.fetched++) {
       this.ports.agreement.fetch(this.fetched)
     }
-    if (this.reviewing || !this.mayPropose) return
+    if (this.reviewing || !this.mayPropose || this.ports.agreement.isResting()) return
     this.reviewing = true
     this.tips.review(() => {
       this.reviewing = false

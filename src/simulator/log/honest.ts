@@ -193,6 +193,7 @@ export class Honest implements Party {
         propose: (slot, cut) => this.slots.propose(this, slot, cut),
         fetch: (slot) => this.slots.fetch(this, slot),
         decision: (slot) => this.stored.get(decisionKey(slot)),
+        isResting: () => false,
         inDoubt: () => false,
       },
       judge: (value, then) => {
