@@ -57,8 +57,8 @@ const IN_PROTOCOLS = [
   [
     'Election: an early coin is not passed on',
     'election/election.ts',
-    'this.output !== undefined && this.confirmed',
-    'false && this.confirmed',
+    'this.output !== undefined && this.coins',
+    'false && this.coins',
   ],
   [
     'Election: a coin that is out is ignored',
@@ -73,6 +73,7 @@ const IN_PROTOCOLS = [
   lower('Hash: FINISH at n − t READY', 'hash/dispersal.ts', 'readies.size >= n - t'),
   lower('Hash: complete at n − t FINISH', 'hash/dispersal.ts', 'finishes.size >= n - t'),
   lower('Hash: coin at n − t complete dispersals', 'hash/dispersal.ts', 'this.scope.n - this.scope.t'),
+  higher('Hash: first batch of n − t proposers', 'hash/hash.ts', 'committee.n - committee.t'),
   ['Hash: never asks for more shares', 'hash/hash.ts', 'this.ballot.output === true &&', 'false &&'],
   ['Hash: MORE is not answered', 'hash/retrieval.ts', 'this.askers.has(place) &&', 'false &&'],
   ['Hash: votes counted under any root', 'hash/dispersal.ts', 'votes.votersFor(share.root)', 'votes.voters'],

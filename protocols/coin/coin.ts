@@ -89,6 +89,11 @@ export class Coins {
     return toss.coin
   }
 
+  /** How many members have sent their own share, good or bad. */
+  senders(round: number): number {
+    return this.tosses.get(round)?.senders.size ?? 0
+  }
+
   /** t + 1 good shares of a coin that is known. */
   sharesOf(round: number): [place: number, share: Uint8Array][] {
     return [...this.toss(round).checked].slice(0, this.scope.t + 1)

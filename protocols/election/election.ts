@@ -11,7 +11,8 @@
  * which could all miss them.
  *
  * - SHARES: "these t + 1 shares give the coin". One honest share and the faulty ones can give the coin to
- *   one member alone. Without 2t + 1 CONFIRM it cannot count on the others getting it, so it passes it on.
+ *   one member alone. Unless 2t + 1 members have sent theirs, it cannot count on the others getting the coin,
+ *   so it passes it on. That is all that they need of it, and it sends no further ELECTION or CONFIRM.
  */
 import { concat } from 'uint8arrays/concat'
 import { COIN, Coins } from '../coin/coin.ts'
@@ -44,7 +45,7 @@ export class Election {
 
   get impatient(): boolean {
     const { t, self } = this.scope
-    return this.output !== undefined && this.confirmed.size < 2 * t + 1 && !this.passedOn.has(self)
+    return this.output !== undefined && this.coins.senders(0) < 2 * t + 1 && !this.passedOn.has(self)
   }
 
   /** Only while `impatient`. */
@@ -57,6 +58,7 @@ export class Election {
   /** `enough`: n − t dispersals are known to be complete. */
   advance(dispersed: boolean, enough = false): void {
     const { n, t, self, context } = this.scope
+    if (this.output !== undefined && !context.replaysFormat1) return
     if (dispersed && !this.complete.has(self)) this.channel.broadcast({ election: true })
     const due = this.complete.size >= n - t || this.confirmed.size >= t + 1
     if (due && !this.confirmed.has(self)) this.channel.broadcast({ confirm: true })

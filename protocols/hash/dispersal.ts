@@ -11,6 +11,9 @@
  *
  * At n − t FINISH(j), j's dispersal is complete: t + 1 honest members have finished j, and a ballot on j
  * will give 1. The paper sends FINISH to j alone. Here all get it, and so need not wait to hear it from j.
+ *
+ * No election begins before n − t dispersals are complete. So a member loses no time by holding back each
+ * kind of message until it can name that many proposers, and it saves a write to every peer for each batch.
  */
 import { concat } from 'uint8arrays/concat'
 import { fromBitmap, toBitmap } from '../core/bitmap.ts'
@@ -45,10 +48,14 @@ export class HashDispersal implements Dispersal {
   private readonly completed = new Tally()
   /** The proposers about whom something came since the rules last ran. */
   private changed = new Set<number>()
+  /** By kind of message: the proposers that wait to be named in the first one. */
+  private readonly held: (Set<number> | undefined)[] = [new Set(), new Set(), new Set(), new Set()]
 
   constructor(
     private readonly scope: Scope,
     private readonly commitments: Commitments,
+    /** How many proposers the first message of each kind must name. */
+    private readonly firstBatch = 1,
   ) {
     this.proposals = Array.from({ length: scope.n }, () => new Proposal())
     this.channel = scope.open(HASH_DISPERSAL, (from, message) => this.receive(from, message))
@@ -92,23 +99,33 @@ export class HashDispersal implements Dispersal {
     const changed = [...this.changed].sort((a, b) => a - b)
     this.changed = new Set()
 
-    const [vote, lock, ready, finish]: number[][] = [[], [], [], []]
-    const roots: Uint8Array[] = []
+    const due: number[][] = [[], [], [], []]
     for (const j of changed) {
       const { share, votes, locks, readies, finishes } = this.proposals[j]
-      if (share !== undefined && !votes.voters.has(self)) {
-        vote.push(j)
-        roots.push(share.root)
-      }
-      if (share !== undefined && !locks.has(self) && votes.votersFor(share.root).size >= n - t) lock.push(j)
-      if (locks.size >= n - t && !readies.has(self)) ready.push(j)
-      if (readies.size >= n - t && !finishes.has(self)) finish.push(j)
+      if (share !== undefined && !votes.voters.has(self)) due[0].push(j)
+      if (share !== undefined && !locks.has(self) && votes.votersFor(share.root).size >= n - t) due[1].push(j)
+      if (locks.size >= n - t && !readies.has(self)) due[2].push(j)
+      if (readies.size >= n - t && !finishes.has(self)) due[3].push(j)
     }
+    const [vote, lock, ready, finish] = due.map((proposers, kind) => this.release(kind, proposers))
+    const roots = vote.map((j) => (this.proposals[j].share as Share).root)
     if (context.replaysFormat1) for (const j of finish.splice(0)) this.finishToProposer(j)
     if (vote.length > 0) this.channel.broadcast({ vote: { proposers: toBitmap(vote), roots: concat(roots) } })
     if (lock.length > 0) this.channel.broadcast({ lock: toBitmap(lock) })
     if (ready.length > 0) this.channel.broadcast({ ready: toBitmap(ready) })
     if (finish.length > 0) this.channel.broadcast({ finished: toBitmap(finish) })
+  }
+
+  /** Those to name now, in rising order, given that `proposers` have become due. */
+  private release(kind: number, proposers: number[]): number[] {
+    // What format 1 has sent is not in `held`, so an instance that began under it holds nothing back.
+    if (this.scope.context.replaysFormat1) this.held[kind] = undefined
+    const held = this.held[kind]
+    if (held === undefined) return proposers
+    for (const j of proposers) held.add(j)
+    if (held.size < this.firstBatch) return []
+    this.held[kind] = undefined
+    return [...held].sort((a, b) => a - b)
   }
 
   private finishToProposer(j: number): void {

@@ -21,7 +21,7 @@ import { HASH_RETRIEVAL, HashRetrieval } from './retrieval.ts'
 export function hashAgreement(context: Context, committee: Group): Agreement {
   const whole = new Scope(context, committee, WHOLE)
   const commitments = new Commitments(whole)
-  const dispersal = new HashDispersal(whole, commitments)
+  const dispersal = new HashDispersal(whole, commitments, committee.n - committee.t)
   return new ElectedAgreement(whole, dispersal, {
     protocols: [HASH_RETRIEVAL, ABBBA, ABBA],
     create: (scope, leader) =>

@@ -10,7 +10,7 @@ import { coinShare, ELECTION_COIN, leadersOf } from '../support/machines/coins.j
 import { agreement, machine } from '../support/machines/driver.js'
 import { forSeeds, staggered } from '../support/machines/faulty.js'
 import { between, bytes } from '../support/machines/members.js'
-import { OWN, Solo } from '../support/machines/solo.js'
+import { Solo } from '../support/machines/solo.js'
 
 const protocol = 'hash'
 const [n, t] = [8, 2]
@@ -64,15 +64,14 @@ describe('the election', () => {
     expect(solo.machine.output).toEqual(leadersOf(protocol, n, solo.id))
   })
 
-  it('is impatient with a coin that others may lack, until it passes it on or has 2t + 1 CONFIRM', () => {
+  it('is impatient with a coin that others may lack, until it passes it on or 2t + 1 members have sent shares', () => {
     const early = () => {
       const solo = start()
       return solo.hear([1, 2, 3], COIN, shareOf(solo))
     }
     const waiting = early()
-    expect(waiting.sendersUntil(() => !waiting.machine.impatient, ELECTION, { confirm: true })).toBe(
-      2 * t + 1 - OWN,
-    )
+    expect(waiting.machine.impatient).toBe(true)
+    expect(waiting.hear(4, COIN, shareOf(waiting)).machine.impatient).toBe(false)
 
     const left = early().act((one) => one.nudge())
     expect(left.machine.impatient).toBe(false)
