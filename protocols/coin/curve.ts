@@ -1,6 +1,7 @@
 /**
- * Multiples of points, on curve.wat. These are nearly all that a coin costs. libsodium takes them one at a
+ * Public multiples of points, on curve.wat. These are most of what a coin costs. libsodium takes them one at a
  * time, from encoding to encoding; here a sum shares its doublings, and a point that is used again keeps a table.
+ * No secret comes here: those stay with libsodium.
  *
  * Points and scalars are the encodings of ristretto.ts. No call needs what another left in the module's
  * memory, so tables are ordinary arrays, and are collected as such.
@@ -12,7 +13,7 @@ import { BINARY } from './curve.generated.ts'
  * A table with k teeth has multiples of k points, 2^(256/k) times apart. Making it takes most of a
  * multiplication's doublings, and each use then takes a k-th of them. These suit how often it will be used.
  */
-export const TEETH = { once: 1, twice: 4, often: 8 } as const
+export const TEETH = { once: 1, often: 8 } as const
 export type Teeth = (typeof TEETH)[keyof typeof TEETH]
 
 export interface Table {
@@ -27,16 +28,13 @@ export interface Term {
   readonly negative?: boolean
 }
 
-type Sum = (tables: number, digits: number, count: number, length: number) => void
-
 interface Exports {
   setUp(at: number): void
   decode(at: number): number
   encode(at: number): void
   tabulate(at: number, count: number, bits: number): void
   recode(digits: number, at: number, negativeMask: number): void
-  sumSecret: Sum
-  sumPublic: Sum
+  sum(tables: number, digits: number, count: number, length: number): void
 }
 
 const ENCODING_SIZE = 32
@@ -105,21 +103,8 @@ export function generatorTable(): Table {
   return generator
 }
 
-/** scalar·P, in constant time. The scalar must pass `isScalar`. */
-export function multiplySecret(scalar: Uint8Array, table: Table): Uint8Array {
-  const { wasm, memory } = curve()
-  const point = sum(wasm.sumSecret, [{ scalar, table }])
-  // The result has overwritten the scalar itself.
-  memory.fill(0, DIGITS_AT, DIGITS_AT + DIGITS)
-  return point
-}
-
 /** Its time depends on the scalars, so they must be public. They must pass `isScalar`. */
 export function sumOfMultiples(terms: readonly Term[]): Uint8Array {
-  return sum(curve().wasm.sumPublic, terms)
-}
-
-function sum(accumulate: Sum, terms: readonly Term[]): Uint8Array {
   const { wasm, memory } = curve()
   const { teeth } = terms[0].table
   if (terms.length * teeth > MAX_TEETH || terms.some(({ table }) => table.teeth !== teeth)) {
@@ -130,7 +115,7 @@ function sum(accumulate: Sum, terms: readonly Term[]): Uint8Array {
     memory.set(scalar, ENCODING_AT)
     wasm.recode(DIGITS_AT + at * DIGITS, ENCODING_AT, negative ? -1 : 0)
   }
-  accumulate(TABLES_AT, DIGITS_AT, terms.length * teeth, DIGITS / teeth)
+  wasm.sum(TABLES_AT, DIGITS_AT, terms.length * teeth, DIGITS / teeth)
   wasm.encode(ENCODING_AT)
   return memory.slice(ENCODING_AT, ENCODING_AT + ENCODING_SIZE)
 }

@@ -4,14 +4,12 @@
 ;; Hisil, Wong, Carter and Dawson (2008), which hold for all points. scripts/field.js has the field, and the limit
 ;; on magnitudes: no factor here exceeds 3. A mask is all ones for yes, and zero for no.
 ;;
-;; Constant time: in $recode, $sumSecret, $encode and all that they call, no branch and no address depends on a
-;; scalar or a coordinate. They use masks rather than `select`, which may be compiled to a branch.
+;; Its time depends on the scalars, so it is only for public ones.
 (module
   (memory (import "host" "memory") 1)
 
-  ;; The first 2 KiB are this module's own: 32 bytes for comparing, an entry, and field elements.
+  ;; The first 2 KiB are this module's own: 32 bytes for comparing, and field elements.
   (global $bytes i32 (i32.const 0))
-  (global $picked i32 (i32.const 64))
   (global $X i32 (i32.const 256))
   (global $Y i32 (i32.const 296))
   (global $Z i32 (i32.const 336))
@@ -256,55 +254,9 @@
     (local.set $sign (i32.shr_s (local.get $digit) (i32.const 31)))
     (i32.sub (i32.xor (local.get $digit) (local.get $sign)) (local.get $sign)))
 
-  ;; Copies entry $index of a table to $picked, reading every entry alike.
-  (func $pick (param $table i32) (param $index i32)
-    (local $word i32) (local $from i32) (local $bit i64)
-    (local $m0 i64) (local $m1 i64) (local $m2 i64) (local $m3 i64) (local $m4 i64)
-    (local $m5 i64) (local $m6 i64) (local $m7 i64) (local $m8 i64)
-    ;; Mask k is bit k of 2^index, moved to the top and spread from there.
-    (local.set $bit (i64.shl (i64.const 1) (i64.extend_i32_u (local.get $index))))
-    (local.set $m0 (i64.shr_s (i64.shl (local.get $bit) (i64.const 63)) (i64.const 63)))
-    (local.set $m1 (i64.shr_s (i64.shl (local.get $bit) (i64.const 62)) (i64.const 63)))
-    (local.set $m2 (i64.shr_s (i64.shl (local.get $bit) (i64.const 61)) (i64.const 63)))
-    (local.set $m3 (i64.shr_s (i64.shl (local.get $bit) (i64.const 60)) (i64.const 63)))
-    (local.set $m4 (i64.shr_s (i64.shl (local.get $bit) (i64.const 59)) (i64.const 63)))
-    (local.set $m5 (i64.shr_s (i64.shl (local.get $bit) (i64.const 58)) (i64.const 63)))
-    (local.set $m6 (i64.shr_s (i64.shl (local.get $bit) (i64.const 57)) (i64.const 63)))
-    (local.set $m7 (i64.shr_s (i64.shl (local.get $bit) (i64.const 56)) (i64.const 63)))
-    (local.set $m8 (i64.shr_s (i64.shl (local.get $bit) (i64.const 55)) (i64.const 63)))
-    (loop $eachWord
-      (local.set $from (i32.add (local.get $table) (local.get $word)))
-      (i32.add (global.get $picked) (local.get $word))
-      (i64.and (local.get $m0) (i64.load offset=0 (local.get $from)))
-      (i64.or (i64.and (local.get $m1) (i64.load offset=160 (local.get $from))))
-      (i64.or (i64.and (local.get $m2) (i64.load offset=320 (local.get $from))))
-      (i64.or (i64.and (local.get $m3) (i64.load offset=480 (local.get $from))))
-      (i64.or (i64.and (local.get $m4) (i64.load offset=640 (local.get $from))))
-      (i64.or (i64.and (local.get $m5) (i64.load offset=800 (local.get $from))))
-      (i64.or (i64.and (local.get $m6) (i64.load offset=960 (local.get $from))))
-      (i64.or (i64.and (local.get $m7) (i64.load offset=1120 (local.get $from))))
-      (i64.or (i64.and (local.get $m8) (i64.load offset=1280 (local.get $from))))
-      (i64.store)
-      (br_if $eachWord (i32.lt_u (local.tee $word (i32.add (local.get $word) (i32.const 8))) (global.get $ENTRY_SIZE)))))
-
   ;; Sets the accumulator to the sum, over $count tables, of each table's point times its own $length digits.
-  ;; All tables share one chain of doublings.
-  (func $sumSecret (export "sumSecret") (param $tables i32) (param $digits i32) (param $count i32) (param $length i32)
-    (local $place i32) (local $i i32) (local $digit i32)
-    (call $clear)
-    (local.set $place (local.get $length))
-    (loop $eachPlace
-      (local.set $place (i32.sub (local.get $place) (i32.const 1)))
-      (local.set $i (i32.const 0))
-      (loop $eachTable
-        (local.set $digit (i32.load8_s (i32.add (i32.add (local.get $digits) (local.get $place)) (i32.mul (local.get $i) (local.get $length)))))
-        (call $pick (i32.add (local.get $tables) (i32.mul (local.get $i) (global.get $TABLE_SIZE))) (call $magnitude (local.get $digit)))
-        (call $addEntry (global.get $picked) (i32.shr_s (local.get $digit) (i32.const 31)))
-        (br_if $eachTable (i32.lt_u (local.tee $i (i32.add (local.get $i) (i32.const 1))) (local.get $count))))
-      (if (local.get $place) (then (call $double (i32.const 4)) (br $eachPlace)))))
-
-  ;; The same sum for digits that are public. It skips the zeros, so a short scalar is cheap.
-  (func (export "sumPublic") (param $tables i32) (param $digits i32) (param $count i32) (param $length i32)
+  ;; All tables share one chain of doublings. It skips the zeros, so a short scalar is cheap.
+  (func (export "sum") (param $tables i32) (param $digits i32) (param $count i32) (param $length i32)
     (local $place i32) (local $i i32) (local $digit i32) (local $started i32)
     (call $clear)
     (local.set $place (local.get $length))

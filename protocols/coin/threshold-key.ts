@@ -12,15 +12,7 @@
  */
 import { equalBytes, HASH_SIZE } from '../core/bytes.ts'
 import type { Group } from '../core/group.ts'
-import {
-  generatorTable,
-  multiplySecret,
-  sumOfMultiples,
-  type Table,
-  TEETH,
-  type Teeth,
-  tabulate,
-} from './curve.ts'
+import { generatorTable, sumOfMultiples, type Table, TEETH, type Teeth, tabulate } from './curve.ts'
 import { COIN_SHARE_SIZE, type CoinKey } from './key.ts'
 import { interpolate } from './polynomial.ts'
 import {
@@ -28,6 +20,7 @@ import {
   hashToPoint,
   hashToScalar,
   isScalar,
+  multiply,
   multiplyAdd,
   multiplyGenerator,
   type Point,
@@ -73,16 +66,15 @@ export class ThresholdKey implements CoinKey {
 
   share(name: Uint8Array): Uint8Array {
     const base = this.#base(name)
-    const baseTable = tableOf(base, TEETH.twice)
-    const point = multiplySecret(this.#secret, baseTable)
+    const point = multiply(this.#secret, base)
     // One nonce under two challenges reveals the secret. These three fix all that the challenge covers.
     const nonce = hashToScalar(NONCE_TAG, Uint8Array.of(this.#place), this.#secret, base)
     const challenge = this.#challenge(
       this.#place,
       base,
       point,
-      multiplySecret(nonce, generatorTable()),
-      multiplySecret(nonce, baseTable),
+      multiplyGenerator(nonce),
+      multiply(nonce, base),
     )
     const share = new Uint8Array(COIN_SHARE_SIZE)
     share.set(point)

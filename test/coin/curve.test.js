@@ -1,13 +1,7 @@
 import { ristretto255 } from '@noble/curves/ed25519.js'
 import { shake256 } from '@noble/hashes/sha3.js'
 import { beforeAll, describe, expect, it } from 'vitest'
-import {
-  generatorTable,
-  multiplySecret,
-  sumOfMultiples,
-  TEETH,
-  tabulate,
-} from '../../protocols/coin/curve.ts'
+import { generatorTable, sumOfMultiples, TEETH, tabulate } from '../../protocols/coin/curve.ts'
 import { add, hashToPoint, isPoint, loadRistretto, multiply } from '../../protocols/coin/ristretto.ts'
 import { ORDER, toInteger, toScalar } from './reference.js'
 
@@ -35,12 +29,11 @@ function nobleAccepts(bytes) {
 beforeAll(loadRistretto)
 
 describe.each(Object.values(TEETH))('a table with %i teeth', (teeth) => {
-  it('gives the multiples that @noble/curves does, for secret and public scalars', () => {
+  it('gives the multiples that @noble/curves does', () => {
     for (const integer of [...EDGES, randomInteger(), randomInteger()]) {
       const [point, scalar] = [randomPoint(), toScalar(integer)]
       const table = tabulate(point, teeth)
       const expected = Point.fromBytes(point).multiplyUnsafe(integer)
-      expect(multiplySecret(scalar, table)).toEqual(expected.toBytes())
       expect(sumOfMultiples([{ scalar, table }])).toEqual(expected.toBytes())
       expect(sumOfMultiples([{ scalar, table, negative: true }])).toEqual(expected.negate().toBytes())
     }
@@ -52,7 +45,6 @@ describe.each(Object.values(TEETH))('a table with %i teeth', (teeth) => {
       const terms = pairs.map(([scalar, point]) => ({ scalar, table: tabulate(point, teeth) }))
       const multiples = pairs.map((pair) => multiply(...pair))
       expect(sumOfMultiples(terms)).toEqual(multiples.reduce(add))
-      expect(multiplySecret(terms[0].scalar, terms[0].table)).toEqual(multiples[0])
     }
   })
 
@@ -67,7 +59,7 @@ describe.each(Object.values(TEETH))('a table with %i teeth', (teeth) => {
 
 describe('the curve', () => {
   it('has the standard generator', () => {
-    expect(multiplySecret(toScalar(1n), generatorTable())).toEqual(Point.BASE.toBytes())
+    expect(sumOfMultiples([{ scalar: toScalar(1n), table: generatorTable() }])).toEqual(Point.BASE.toBytes())
   })
 
   it('takes as points the bytes that libsodium and @noble/curves take, and no others', () => {

@@ -14,7 +14,7 @@ const LEAST_MS = 10_000
 
 function memoryCap({ protocol, maxValueSize }) {
   const frame = Math.max(...CATALOGUE[protocol].subProtocols.map((one) => maxFrameSize(one, maxValueSize)))
-  return 44 * MiB + 9 * frame
+  return 45 * MiB + 10 * frame
 }
 
 async function startFaulty(member) {

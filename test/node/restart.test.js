@@ -48,25 +48,28 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
     }
   })
 
-  test("the fixture of a member's folder opens, and replays to the same messages", async () => {
-    const fixture = fileURLToPath(new URL(`../fixtures/members/${protocol}`, import.meta.url))
-    const dir = await scratch()
-    await cp(fixture, dir, { recursive: true })
-    let replayed
-    const { restore } = Journal.prototype
-    const spy = vi.spyOn(Journal.prototype, 'restore').mockImplementation(async function (...given) {
-      const instances = await restore.apply(this, given)
-      replayed = [...instances].map(([id, { sent }]) => [id, sent.map(describeMessage)])
-      return instances
-    })
-    onTestFinished(() => spy.mockRestore())
-    onTestFinished((await startMember(dir, { say: () => {} })).stop)
+  test.each(['members', 'members-2'])(
+    'the folder in fixtures/%s opens, and replays to the same messages',
+    async (folder) => {
+      const fixture = fileURLToPath(new URL(`../fixtures/${folder}/${protocol}`, import.meta.url))
+      const dir = await scratch()
+      await cp(fixture, dir, { recursive: true })
+      let replayed
+      const { restore } = Journal.prototype
+      const spy = vi.spyOn(Journal.prototype, 'restore').mockImplementation(async function (...given) {
+        const instances = await restore.apply(this, given)
+        replayed = [...instances].map(([id, { sent }]) => [id, sent.map(describeMessage)])
+        return instances
+      })
+      onTestFinished(() => spy.mockRestore())
+      onTestFinished((await startMember(dir, { say: () => {} })).stop)
 
-    expect(replayed).toEqual([['ahalf done', JSON.parse(await readFile(`${fixture}.said.json`, 'utf8'))]])
-    const client = new Client(dir)
-    expect(text(await client.bytes('/v1/decision', { query: { id: 'done' } }))).toBe('the decision')
-    expect(await client.json('/v1/log')).toEqual({ index: 0, value: btoa('an entry') })
-  })
+      expect(replayed).toEqual([['ahalf done', JSON.parse(await readFile(`${fixture}.said.json`, 'utf8'))]])
+      const client = new Client(dir)
+      expect(text(await client.bytes('/v1/decision', { query: { id: 'done' } }))).toBe('the decision')
+      expect(await client.json('/v1/log')).toEqual({ index: 0, value: btoa('an entry') })
+    },
+  )
 })
 
 test('a member whose store fails sends nothing that it has not recorded', async () => {
