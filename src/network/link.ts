@@ -109,7 +109,8 @@ export class Link {
     if (!this.running) return
     const { connectionManager, peerId } = this.init
     const open = connectionManager.getConnections(peerId).filter(({ status }) => status === 'open')
-    const surplus = open.slice(0, -MAX_CONNECTIONS).filter((old) => old !== this.current?.line.connection)
+    const spare = open.filter((connection) => connection !== this.current?.line.connection)
+    const surplus = spare.slice(0, Math.max(0, open.length - MAX_CONNECTIONS))
     const usable = open.filter((connection) => !connection.limits && !surplus.includes(connection))
     const before = this.lines
     this.lines = usable.map((connection) => this.lineOf(connection) ?? this.createLine(connection))

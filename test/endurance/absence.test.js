@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { bytes, TestCommittee, text } from '../support/committee.js'
+import { bytes, eventually, TestCommittee, text } from '../support/committee.js'
 import { COMMITTEES } from './members.js'
 
 const shared = { streams: 'shared' }
@@ -15,6 +15,8 @@ test.each(COMMITTEES)(
     }
     const absent = await committee.start(0, shared, { connectionGater })
     await committee.connected()
+    await committee.agree('before')
+    await eventually(() => expect(absent.status().instances).toEqual([]))
     cut = true
     for (const connection of committee.nodes[0].getConnections()) connection.abort(new Error('cut'))
 

@@ -130,10 +130,10 @@ describe('the router', () => {
   it('numbers messages from 1, and finds those that a member lacks', () => {
     const solo = start()
     solo.step([{ type: 'proposal', value: bytes('value') }])
-    const { machine } = solo
-    expect(machine.sent.map(({ number }) => number)).toEqual(between(1, 5))
+    const { machine } = solo.hear([1, 2], ELECTION, confirm)
+    expect(machine.sent.map(({ number }) => number)).toEqual(between(1, 6))
     const missing = (received) => machine.missingAt(2, toBitmap(received)).map(({ number }) => number)
-    expect([missing([]), missing([2]), missing([2, 4])]).toEqual([[2, 4], [4], []])
+    expect([missing([]), missing([2]), missing([2, 4])]).toEqual([[2, 4, 5], [4, 5], [5]])
   })
 
   it('acknowledges the numbers that it took, and not those that it refused', () => {

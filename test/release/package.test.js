@@ -54,8 +54,7 @@ test('the main entry bundles for browsers and needs no Node module, polyfill or 
   const globals = own.flatMap((input) =>
     (readFileSync(input, 'utf8').match(/\b(Buffer|process)\.\w+/g) ?? []).map((use) => `${input}: ${use}`),
   )
-  // This one runs only on a connection that has a socket of Node's.
-  expect(globals).toEqual(['dist/src/network/shims/connection.js: process.nextTick'])
+  expect(globals).toEqual([])
 })
 
 test('git neither ignores a fixture nor changes its line endings', () => {

@@ -23,15 +23,16 @@ async function withImpostor(service = {}) {
   return { node: committee.nodes[0], impostor }
 }
 
-test("a member's oldest connections are dropped past the limit", async () => {
+test("a member's oldest connections are dropped past the limit, but not the one in use", async () => {
   const { node, impostor } = await withImpostor()
-  const connections = []
-  for (let count = 0; count < MAX_CONNECTIONS + 2; count++) {
+  const connections = [await impostor.node.dial(node.getMultiaddrs())]
+  await eventually(() => expect(connections[0].streams.length).toBeGreaterThan(0))
+  for (let count = 1; count < MAX_CONNECTIONS + 2; count++) {
     connections.push(await impostor.node.dial(node.getMultiaddrs(), { force: true }))
   }
   await eventually(() => {
     const open = connections.map(({ status }) => status === 'open')
-    expect(open).toEqual([false, false, ...Array(MAX_CONNECTIONS).fill(true)])
+    expect(open).toEqual([true, false, false, ...Array(MAX_CONNECTIONS - 1).fill(true)])
   })
 })
 

@@ -61,8 +61,7 @@ describe('the adversary', () => {
   })
 
   it('selective sends a broadcast to some honest members only', async () => {
-    const reach = ({ lies }) =>
-      new Set(lies.filter(({ message }) => message.confirm).map(({ to }) => to)).size
+    const reach = ({ lies }) => new Set(lies.filter(({ message }) => message.vote).map(({ to }) => to)).size
     const reached = (await observe({ adversary: 'selective' })).map(reach)
     expect(reached.some((count) => count > 0 && count < 5)).toBe(true)
   })
