@@ -17,7 +17,7 @@ export const TICK_MS = 3000
 /** Ticks after which a peer that does not answer, or does not read a stream, counts as out of reach. */
 export const SILENT_TICKS = 5
 
-/** Ticks after which a stream that no tuple has and nothing has used is closed. */
+/** Ticks after which a stream that no tuple has and nothing has used is closed, unless it is its sub-protocol's last. */
 export const UNUSED_TICKS = 10
 
 /** All streams to one peer, with those it has not let close, and as many from it. yamux allows 1,000. */

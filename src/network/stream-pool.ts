@@ -1,7 +1,8 @@
 /**
  * The streams to one peer over one connection. Opening one costs a round trip and the CPU of ten writes,
  * so they are leased: a tuple has a stream to itself until its instance halts, and the next tuple of that
- * sub-protocol then finds it open. A stream that nobody uses for a while is closed.
+ * sub-protocol then finds it open. A stream that nobody uses for a while is closed, but for one of each
+ * sub-protocol: a committee that decides once a minute would otherwise open them all each time.
  */
 import type { Connection } from '@libp2p/interface'
 import type { Route } from '../../protocols/core/frame.ts'
@@ -90,9 +91,10 @@ export class StreamPool implements PipeOwner {
     if (this.init.streams === 'shared') return
     for (const [{ numbered }, stock] of this.stocks) {
       if (!numbered) continue
-      for (const pipe of [stock.shared, ...stock.spare]) if (pipe !== undefined && isStale(pipe)) pipe.end()
-      stock.spare = stock.spare.filter((pipe) => !isStale(pipe))
-      if (stock.shared !== undefined && isStale(stock.shared)) stock.shared = undefined
+      const unwanted = (pipe: Pipe): boolean => isStale(pipe) && pipe !== stock.spare.at(-1)
+      for (const pipe of [stock.shared, ...stock.spare]) if (pipe !== undefined && unwanted(pipe)) pipe.end()
+      stock.spare = stock.spare.filter((pipe) => !unwanted(pipe))
+      if (stock.shared !== undefined && unwanted(stock.shared)) stock.shared = undefined
     }
   }
 

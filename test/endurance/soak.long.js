@@ -1,7 +1,6 @@
 // Many instances through members with a store. What a member holds once it is idle must not grow with them.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
-import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { eventually } from '../support/committee.js'
 import { agree, COMMITTEES, inParallel, MiB, measure, probedTestnet, report } from './members.js'
 
@@ -32,11 +31,9 @@ test.each(cases)('%s with %s streams keeps a flat heap and leaks no stream', asy
       const { instances, traffic } = await testnet.status(member)
       expect(instances).toEqual([])
       const measured = await measure(member)
-      // Each way, one stream lasts for each peer and shared sub-protocol, and one for each connection's probes.
-      const leased =
-        streams === 'tuple' ? CATALOGUE[protocol].subProtocols.filter(({ numbered }) => numbered) : []
-      const shared = (n - 1) * (Object.keys(traffic).length - leased.length)
-      expect(measured.streams).toBeLessThanOrEqual(2 * (shared + measured.connections))
+      // Each way, one stream lasts for each peer and sub-protocol, and one for each connection's probes.
+      const lasting = (n - 1) * Object.keys(traffic).length
+      expect(measured.streams).toBeLessThanOrEqual(2 * (lasting + measured.connections))
       return measured
     })
   const checkpoints = []

@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { Envelope } from '../../protocols/core/frame.pb.ts'
-import { MAX_LEASES } from '../../src/limits.ts'
+import { MAX_LEASES, UNUSED_TICKS } from '../../src/limits.ts'
 import { FrameReader } from '../../src/network/frame-reader.ts'
 import { Network } from '../../src/network/network.ts'
 import { bytes, eventually, startHost, TestCommittee } from '../support/committee.js'
@@ -23,18 +23,23 @@ const pooled = (committee) => openStreams(committee).filter(({ protocol }) => NU
 const halted = ({ services }) =>
   eventually(() => expect(services.flatMap((service) => service.status().instances)).toEqual([]))
 
-/** Lets time pass until the pools have closed all their streams. */
-async function expectPoolsToEmpty(committee, networkOf) {
+/** Lets time pass until every pool has shrunk to one stream for each sub-protocol. */
+async function expectPoolsToShrink(committee, networkOf) {
   await halted(committee)
   const members = [...committee.nodes.keys()]
-  for (const member of members) {
-    const open = () =>
-      pooled({ nodes: [committee.nodes[member]] }).filter(
-        ({ direction, writeStatus }) => direction === 'outbound' && writeStatus === 'writable',
-      )
-    await tickUntil(networkOf(member), members.toSpliced(member, 1), () => expect(open().length).toBe(0))
+  const expectOneOfEach = (node, wanted) => {
+    for (const { streams } of node.getConnections()) {
+      const kinds = streams
+        .filter((stream) => NUMBERED.has(stream.protocol) && wanted(stream))
+        .map(({ direction, protocol }) => `${direction} ${protocol}`)
+      expect(kinds).toEqual([...new Set(kinds)])
+    }
   }
-  await eventually(() => expect(pooled(committee).length).toBe(0))
+  const writable = ({ direction, writeStatus }) => direction === 'outbound' && writeStatus === 'writable'
+  for (const [member, node] of committee.nodes.entries()) {
+    await tickUntil(networkOf(member), members.toSpliced(member, 1), () => expectOneOfEach(node, writable))
+  }
+  for (const node of committee.nodes) await eventually(() => expectOneOfEach(node, () => true))
 }
 
 /** Notes the protocol ID of each stream that the nodes open, and the tuples written to it. */
@@ -78,7 +83,7 @@ describe('a stream per tuple', () => {
     ['hash', 4, ['hash-dispersal', 'election', 'coin', 'hash-retrieval', 'abbba', 'abba', 'halting']],
     ['relaxed', 6, ['relaxed-dispersal', 'election', 'coin', 'relaxed-retrieval', 'ua', 'abba', 'halting']],
   ])(
-    '%s: each sub-protocol has its ID, each tuple its stream, and idle streams close',
+    '%s: each sub-protocol has its ID, each tuple its stream, and idle pools shrink',
     async (protocol, n, names) => {
       const networkOf = watchNetworks()
       // Neither instance gives back its streams before both have said all.
@@ -92,7 +97,7 @@ describe('a stream per tuple', () => {
       const [calls, contexts] = [[...release.mock.calls], [...release.mock.contexts]]
       release.mockRestore()
       for (const [at, [id]] of calls.entries()) contexts[at].release(id)
-      await expectPoolsToEmpty(committee, networkOf)
+      await expectPoolsToShrink(committee, networkOf)
 
       for (const { id } of CATALOGUE[protocol].subProtocols)
         expect(committee.nodes[0].getProtocols()).toContain(id)
@@ -110,19 +115,23 @@ describe('a stream per tuple', () => {
     },
   )
 
-  test('a stream that is given back serves later tuples, and none is opened for them', async () => {
+  test('a stream that is given back serves later tuples, however long the pause between them', async () => {
+    const networkOf = watchNetworks()
     const committee = await TestCommittee.start(2)
     await committee.connected()
     const seen = watchStreams(committee)
     for (let id = 0; id < 5; id++) {
       await committee.agree(`${id}`)
       await halted(committee)
+      let ticks = 0
+      if (id === 2)
+        await tickUntil(networkOf(0), [1], () => expect(ticks++).toBeGreaterThan(2 * UNUSED_TICKS))
     }
     const dispersals = seen.filter(({ protocol }) => protocol === '/ocior/hash-dispersal/2.0.0')
     expect(dispersals.map(({ tuples }) => tuples.size)).toEqual([5, 5])
   })
 
-  test('more instances than there are streams for all decide, and leave none open', async () => {
+  test('more instances than there are streams for all decide, and the pools shrink again', async () => {
     const networkOf = watchNetworks()
     const committee = await TestCommittee.start(2)
     await committee.connected()
@@ -133,7 +142,7 @@ describe('a stream per tuple', () => {
     const dispersals = pooled(committee).filter(({ protocol }) => protocol === '/ocior/hash-dispersal/2.0.0')
     // Each of the two members sees its own streams and the other's.
     expect(dispersals.length).toBeLessThanOrEqual(4 * (MAX_LEASES + 1))
-    await expectPoolsToEmpty(committee, networkOf)
+    await expectPoolsToShrink(committee, networkOf)
     expect(committee.faults).toEqual([])
   })
 })
