@@ -42,7 +42,10 @@ export function runLog(seed: number): { violation?: Violation; reached: string[]
   return { violation: referee.violation, reached: [...referee.reached] }
 }
 
-/** Half of the appends go to one member, so that its lane grows. An answer may be followed by a read elsewhere. */
+/**
+ * Half of the appends go to one member, so that its lane grows. An answer may be followed by a read
+ * elsewhere. Other reads come at any time, so that their claims are still under way when the next begins.
+ */
 function makeCalls(world: World, members: readonly Honest[]): void {
   const { random, plan, referee } = world
   const entries: Uint8Array[] = []
@@ -51,9 +54,9 @@ function makeCalls(world: World, members: readonly Honest[]): void {
       if (world.isUp(member.self)) action()
       else call(member, 10, action)
     })
-  const sync = (): void => {
+  const sync = (delay: number): void => {
     const member = random.chance() ? members[0] : random.pick(members)
-    call(member, 0, () => member.replica.sync.begin(referee.syncing(member.self)))
+    call(member, delay, () => member.replica.sync.begin(referee.syncing(member.self)))
   }
   const busiest = random.pick(members)
   for (const _ of range(plan.appends)) {
@@ -69,9 +72,10 @@ function makeCalls(world: World, members: readonly Honest[]): void {
       const done = referee.appending(member.self, entry, member.replica.history)
       member.replica.append(entry, (outcome) => {
         done(outcome)
-        if (random.chance(0.3)) sync()
+        if (random.chance(0.4)) sync(0)
       })
     })
+    if (random.chance()) sync((plan.span + 10) * random.fraction())
   }
 }
 
