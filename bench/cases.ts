@@ -41,6 +41,8 @@ export type Load = Decisions | Appends
 /** Committees that run at the same time and take turns at the same loads, so that drift hits all alike. */
 export interface Comparison {
   readonly sides: Readonly<Record<string, Setting>>
+  /** The sides run one after another instead. An idle committee of 16 would take CPU from the one at work. */
+  readonly apart?: true
   /** Run once by each side, to get its code compiled. */
   readonly warmUp: Load
   /** Each gets one more turn to warm up, and then the timed ones. */
@@ -101,12 +103,13 @@ export const COMPARISONS: Readonly<Record<string, Comparison>> = {
       default: deployed(16),
       shared: deployed(16, { streams: 'shared', store: false }),
     },
-    warmUp: decisions(SMALL, 60, 2),
-    loads: { '250B': decisions(SMALL, 8), '250KB': decisions(MEDIUM, 4), '1.75MB': decisions(LARGE, 2) },
+    apart: true,
+    warmUp: decisions(SMALL, 40, 2),
+    loads: { '250B': decisions(SMALL, 7), '250KB': decisions(MEDIUM, 3), '1.75MB': decisions(LARGE, 1) },
   },
   'n16-far': {
     sides: { default: deployed(16, FAR) },
-    warmUp: decisions(SMALL, 48, 8),
+    warmUp: decisions(SMALL, 32, 8),
     loads: { '250B': decisions(SMALL, 3) },
   },
   protocols: {
@@ -114,8 +117,9 @@ export const COMPARISONS: Readonly<Record<string, Comparison>> = {
       relaxed: deployed(16, { protocol: 'relaxed' }),
       recursive: deployed(16, { protocol: 'recursive' }),
     },
-    warmUp: decisions(SMALL, 30, 2),
-    loads: { '250B': decisions(SMALL, 3), '250KB': decisions(MEDIUM, 1) },
+    apart: true,
+    warmUp: decisions(SMALL, 10, 2),
+    loads: { '250B': decisions(SMALL, 2), '250KB': decisions(MEDIUM, 1) },
   },
   log4: {
     sides: bothBuilds(4),
@@ -139,6 +143,7 @@ export const COMPARISONS: Readonly<Record<string, Comparison>> = {
   },
   log16: {
     sides: bothBuilds(16),
+    apart: true,
     warmUp: appends(SMALL, 5, 1024),
     loads: { '250B': appends(SMALL, 2, 6144) },
   },

@@ -38,6 +38,15 @@ export async function compare(
   comparison: Comparison,
   options: Options,
 ): Promise<Measurement[]> {
+  if (!comparison.apart) return compareAtOnce(name, comparison, options)
+  const measurements: Measurement[] = []
+  for (const [side, setting] of Object.entries(comparison.sides)) {
+    measurements.push(...(await compareAtOnce(name, { ...comparison, sides: { [side]: setting } }, options)))
+  }
+  return measurements
+}
+
+async function compareAtOnce(name: string, comparison: Comparison, options: Options): Promise<Measurement[]> {
   const sides: [side: string, contender: Contender][] = []
   try {
     for (const [side, setting] of Object.entries(comparison.sides))

@@ -71,14 +71,14 @@ function wantedComparisons(parts: string[], { etcd }: Results): [string, Compari
   const keep = <Value>(all: Record<string, Value>, wanted: (name: string, value: Value) => boolean) =>
     Object.fromEntries(Object.entries(all).filter((entry) => wanted(...entry)))
   const chosen = Object.entries(COMPARISONS).flatMap(
-    ([name, { sides, warmUp, loads }]): [string, Comparison][] => {
+    ([name, { sides, loads, ...rest }]): [string, Comparison][] => {
       const comparison = {
         sides: keep(
           sides,
           (side, { build }) =>
             (flags.sides?.includes(side) ?? true) && (build !== 'etcd' || etcd !== undefined),
         ),
-        warmUp,
+        ...rest,
         loads: keep(loads, (load) => parts.includes(`${name}/${load}`)),
       }
       return [comparison.sides, comparison.loads].every((all) => Object.keys(all).length > 0)
