@@ -30,3 +30,7 @@ test('every planted break fits its file once', () => {
   const misfits = BREAKS.filter(([, file, text]) => readFileSync(file, 'utf8').split(text).length !== 2)
   expect(misfits).toEqual([])
 })
+
+test('the referee reads a slot that every member wrote just before it crashed', () => {
+  expect(runLog(55280).violation).toBeUndefined()
+})

@@ -31,6 +31,8 @@ export function runLog(seed: number): { violation?: Violation; reached: string[]
     traitors.start()
     makeCalls(world, members)
     world.run(MOST_MOMENTS)
+    // A member that crashed just after its last write has not shown that write to the referee yet.
+    for (const { self, replica } of members) referee.read(self, replica.history, 0)
     referee.finish(
       members.map(({ replica }) => replica.history.written.length),
       traitors.owed,
