@@ -1,4 +1,4 @@
-// The tests that start many members as processes, which together take too long for `npm test`.
+// The tests that start many members or wait long, which together take too long for `npm test`.
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 import base from '../vitest.config.js'
