@@ -6,3 +6,4 @@
  * ```
  */
 export { levelStore } from '../store/level/store.ts'
+export { type LoadedMember, loadMember } from './load-member.ts'

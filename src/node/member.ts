@@ -4,20 +4,18 @@ import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import type { PeerId } from '@libp2p/interface'
 import { prometheusMetrics } from '@libp2p/prometheus-metrics'
-import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import type { FastifyInstance } from 'fastify'
 import { createLibp2p } from 'libp2p'
 import { register } from 'prom-client'
 import type { Problem } from '../problem.ts'
 import { mvba } from '../service/service.ts'
 import type { MvbaInit } from '../service/types.ts'
-import { levelStore } from '../store/level/store.ts'
 import { createServer } from './api/server.ts'
 import { FILES } from './folder/files.ts'
-import { type MemberFolder, readMemberFolder } from './folder/folder.ts'
-import { hasRun, markAsRun } from './folder/marker.ts'
+import { readMemberFolder } from './folder/folder.ts'
 import { postRunning } from './folder/presence.ts'
-import { discoveryModules, explainListening, hostOptions } from './host.ts'
+import { discoveryModules, explainListening } from './host.ts'
+import { type LoadedMember, memberOf } from './load-member.ts'
 import { narrate } from './narration.ts'
 
 interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams' | 'log' | 'afresh'> {
@@ -38,8 +36,7 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   const folder = await readMemberFolder(dir)
   const { committee, keyShare, settings, token } = folder
   const fresh = !existsSync(join(dir, FILES.store))
-  const ranBefore = await hasRun(dir)
-  const node = await createNode(dir, folder, options, ranBefore)
+  const node = await createNode(dir, await memberOf(dir, folder), options)
   const service = node.services.mvba
   let failed: Error | undefined
   const failure = new Promise<Error>((resolve) =>
@@ -58,7 +55,6 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   }
   try {
     await node.start()
-    if (!ranBefore) await markAsRun(dir)
     await server.listen(settings.api)
     const url = urlOf(server)
     steps.unshift(await postRunning(dir, url))
@@ -74,41 +70,19 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   return { failure, problems: () => service.status().problems, stop }
 }
 
-function createNode(dir: string, folder: MemberFolder, options: MemberOptions, ranBefore: boolean) {
+function createNode(dir: string, member: LoadedMember, options: MemberOptions) {
   const { predicate, streams, afresh, mdns } = options
-  const { privateKey, committee, keyShare, settings } = folder
-  const { listen, announce, maxOpenInstances, maxOpenBytes } = settings
-  const log = options.log !== false && settings.log !== false
-  const store = levelStore(join(dir, FILES.store))
-  // Behind a NAT the address in the committee is the one that works, so the others should try it first.
-  const listed = committee.members.find(({ peerId }) => peerId === keyShare.peerId)?.multiaddrs ?? []
-  const announceFilter = (own: Multiaddr[]): Multiaddr[] => {
-    const all = new Set(announce ?? [...listed, ...own.map(String)])
-    return [...all].map((address) => multiaddr(address))
-  }
+  const { committee } = member
+  const log = options.log !== false && member.log !== false
   // An outsider is turned away as soon as Noise has named it, before it can open streams or hold a connection.
   const isOutsider = (peer: PeerId): boolean => !committee.members.some(({ peerId }) => peer.equals(peerId))
   return createLibp2p({
-    ...hostOptions(privateKey, listen),
+    ...member.libp2p,
     start: false,
-    addresses: { listen, announceFilter },
     connectionGater: { denyInboundEncryptedConnection: isOutsider },
     peerDiscovery: discoveryModules({ mdns }),
     metrics: prometheusMetrics({ statfsLocation: dir }),
-    services: {
-      mvba: mvba({
-        committee,
-        keyShare,
-        predicate,
-        streams,
-        maxOpenInstances,
-        maxOpenBytes,
-        store,
-        log,
-        afresh,
-        ranBefore,
-      }),
-    },
+    services: { mvba: mvba({ ...member, predicate, streams, log, afresh }) },
   })
 }
 

@@ -17,7 +17,7 @@ export function checkSettings(init: MvbaInit): Settings {
     store,
     log = true,
     afresh = false,
-    ranBefore = false,
+    ranBefore = store?.ranBefore ?? false,
   } = init
   const committee = parseCommittee(init.committee)
   const keyShare = parseKeyShare(init.keyShare, committee)

@@ -12,4 +12,6 @@ export interface Store {
   close(): Promise<void>
   /** What the store knows to be wrong with itself, for `status`. It must be cheap, and is also called while closed. */
   problems?(): readonly Problem[]
+  /** @internal Something outside the store says that its member has run, so an empty store is a lost one. */
+  readonly ranBefore?: boolean
 }

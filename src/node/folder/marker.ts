@@ -5,7 +5,7 @@
  */
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { createFile, syncFolder } from '../../platform/files.node.ts'
+import { createFile, errorCode, syncFolder } from '../../platform/files.node.ts'
 import { FILES, readJson, toJson } from './files.ts'
 
 const VERSION = 1
@@ -29,6 +29,7 @@ export async function markAsRun(dir: string): Promise<void> {
     await createFile(path, toJson({ version: VERSION }))
     await syncFolder(dir)
   } catch (cause) {
+    if (errorCode(cause) === 'EEXIST') return
     throw new Error(
       `Cannot write ${path}: ${(cause as Error).message}. Check the disk and the folder's owner.`,
     )

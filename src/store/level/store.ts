@@ -42,7 +42,7 @@ interface Opened {
   failure?: unknown
 }
 
-class LevelStore implements Store {
+export class LevelStore implements Store {
   private opened: Opened | undefined
 
   constructor(private readonly path: string) {}
