@@ -1,6 +1,6 @@
 /**
  * The applied log. Entries stay where they were first stored, in their batches. This adds their leaf
- * hashes, a record per slot of which batches it took, and the present state.
+ * hashes, their tree, a record per slot of which batches it took, and the present state.
  *
  * The changes of one slot go out in one write, and follow from its decision and the slots before it
  * alone. After a crash before that write, the slot is simply applied again.
@@ -13,6 +13,7 @@ import { decodeOldBatch } from './format-1.ts'
 import { Leaves } from './leaves.ts'
 import type { Head, Ports, Terms } from './ports.ts'
 import { keyOf } from './shelf.ts'
+import { Tree } from './tree.ts'
 
 const STATE_KEY = 'log/state'
 const recordKey = (slot: number): string => `log/applied/${slot}`
@@ -38,6 +39,7 @@ export interface Part extends Place {
 
 export class History {
   readonly leaves: Leaves
+  readonly tree: Tree
   /** By lane. */
   readonly heights: number[]
   /** What the rules go by. */
@@ -52,6 +54,7 @@ export class History {
     private readonly ports: Pick<Ports, 'disk' | 'agreement'>,
   ) {
     this.leaves = new Leaves(ports.disk, terms.salt)
+    this.tree = new Tree(ports.disk, this.leaves)
     this.heights = new Array(terms.n).fill(0)
   }
 
@@ -63,7 +66,7 @@ export class History {
     this.hasCut = cursor.number(1) === 1
     for (const lane of this.heights.keys()) this.heights[lane] = cursor.number(NUMBER_SIZE)
     if (cursor.more || cursor.overrun) throw damaged(`the entry "${STATE_KEY}" has the wrong length`)
-    this.leaves.load(this.applied.length)
+    this.tree.load(this.applied.length)
   }
 
   /** Applies the next slot: each entry of the sources that the log lacks gets the next index. */
@@ -85,6 +88,7 @@ export class History {
 
     const { slots, digest: earlier } = this.applied
     const added = this.leaves.save()
+    this.tree.save()
     const digest = added.length > 0 ? new Uint8Array(this.terms.hash(earlier, ...added)) : earlier
     const head = { slots: slots + 1, length: this.leaves.length, digest }
     const end: Field[] = [[head.length, NUMBER_SIZE], digest]

@@ -10,7 +10,7 @@ import { damaged } from '../store/ledger.ts'
 import { NO_BYTES } from './fields.ts'
 import type { Disk } from './ports.ts'
 
-const PAGE_LEAVES = 256
+export const PAGE_LEAVES = 256
 const pageKey = (page: number): string => `log/leaves/${page}`
 const PAGES_CACHED = 64
 
@@ -37,7 +37,8 @@ export class Leaves {
     private readonly salt: number,
   ) {}
 
-  load(length: number): void {
+  /** Shows each page to `seen`, in order. */
+  load(length: number, seen: (page: Uint8Array) => void): void {
     while (this.length < length) {
       const number = this.length / PAGE_LEAVES
       const size = Math.min(PAGE_LEAVES, length - this.length) * HASH_SIZE
@@ -45,6 +46,7 @@ export class Leaves {
       if (page.length !== size) throw damaged(`the entry "${pageKey(number)}" has the wrong length`)
       for (let at = 0; at < size; at += HASH_SIZE) this.link(this.printOf(page, at))
       if (size < PAGE_LEAVES * HASH_SIZE) this.fresh.set(number, new Uint8Array(page))
+      seen(page)
     }
     this.saved = length
   }
@@ -70,6 +72,20 @@ export class Leaves {
 
   hasAll(leaves: Uint8Array): boolean {
     return this.firstNew(leaves) === undefined
+  }
+
+  /** A copy of the leaves from index `from` up to but without `to`, end to end. */
+  run(from: number, to: number): Uint8Array {
+    if (to > this.length) throw new RangeError(`The log has ${this.length} leaves, not ${to}.`)
+    const run = new Uint8Array((to - from) * HASH_SIZE)
+    for (let index = from; index < to; ) {
+      const place = index % PAGE_LEAVES
+      const count = Math.min(PAGE_LEAVES - place, to - index)
+      const page = this.page(Math.floor(index / PAGE_LEAVES))
+      run.set(page.subarray(place * HASH_SIZE, (place + count) * HASH_SIZE), (index - from) * HASH_SIZE)
+      index += count
+    }
+    return run
   }
 
   /** Gives the next index to a leaf that has none. */

@@ -25,3 +25,11 @@ export function sha256Leaf(value: Uint8Array, into: Uint8Array, at: number): voi
   } else digest = createHash('sha256').update(scratch.subarray(0, 1)).update(value).digest('binary')
   for (let byte = 0; byte < digest.length; byte++) into[at + byte] = digest.charCodeAt(byte)
 }
+
+const pair = new Uint8Array(65).fill(1, 0, 1)
+
+export function sha256Node(children: Uint8Array, from: number, into: Uint8Array, at: number): void {
+  for (let byte = 0; byte < 64; byte++) pair[1 + byte] = children[from + byte]
+  const digest = hashOnce('sha256', pair, 'binary')
+  for (let byte = 0; byte < digest.length; byte++) into[at + byte] = digest.charCodeAt(byte)
+}

@@ -12,3 +12,8 @@ export const sha256: Hash = (...parts) => {
 export function sha256Leaf(value: Uint8Array, into: Uint8Array, at: number): void {
   into.set(sha256(Uint8Array.of(0), value), at)
 }
+
+/** Writes RFC 6962's hash of an inner node, whose two children start at `from` in `children`. */
+export function sha256Node(children: Uint8Array, from: number, into: Uint8Array, at: number): void {
+  into.set(sha256(Uint8Array.of(1), children.subarray(from, from + 64)), at)
+}
