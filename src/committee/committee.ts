@@ -7,8 +7,8 @@ import { coinGroups, PROTOCOLS, type Protocol } from '../../protocols/core/group
 import { type CommitteeMember, membersSchema, orderMembers, peerIdBytes } from './members.ts'
 import { hex32, invalid, refuseNewerVersion, validate } from './validation.ts'
 
-const VERSION = 1
-const FINGERPRINT_TAG = 'ocior/committee/1'
+/** A first committee has version 1, and one that follows another has version 2. */
+const VERSION = 2
 
 export const DEFAULT_MAX_VALUE_SIZE = 4 * 2 ** 20
 const LARGEST_MAX_VALUE_SIZE = 64 * 2 ** 20
@@ -19,7 +19,7 @@ const LARGEST_MAX_VALUE_SIZE = 64 * 2 ** 20
  */
 export interface Committee {
   /** The version of this format. */
-  readonly version: 1
+  readonly version: 1 | 2
   /** SHA-256, in hex, of the fields below except the addresses. Members work together only if theirs are equal. */
   readonly fingerprint: string
   /** The protocol that every instance runs. */
@@ -30,10 +30,14 @@ export interface Committee {
   readonly members: readonly CommitteeMember[]
   /** By p, for each set S_p that tosses coins: its members' verification keys, in order and in hex. */
   readonly coinKeys: Readonly<Record<number, readonly string[]>>
+  /** How many changes of members have led to this committee. A first committee has no such field. */
+  readonly epoch?: number
+  /** With `epoch`: a hash of all the committees before this one, and of the handovers between them. */
+  readonly follows?: string
 }
 
 /** What must be settled before coin keys can be made. */
-type Roster = Pick<Committee, 'protocol' | 'maxValueSize' | 'members'>
+type Roster = Pick<Committee, 'protocol' | 'maxValueSize' | 'members' | 'epoch' | 'follows'>
 
 const WRONG_SIZE = `must be a whole number of bytes from 1 to ${LARGEST_MAX_VALUE_SIZE} (64 MiB)`
 const maxValueSizeSchema = z.int(WRONG_SIZE).min(1, WRONG_SIZE).max(LARGEST_MAX_VALUE_SIZE, WRONG_SIZE)
@@ -45,14 +49,16 @@ const rosterSchema = z.strictObject({
   members: membersSchema.transform(orderMembers),
 })
 
-const committeeSchema = z.strictObject({
-  version: z.literal(VERSION),
+const firstSchema = z.strictObject({
+  version: z.literal(1),
   fingerprint: hex32,
   protocol: protocolSchema,
   maxValueSize: maxValueSizeSchema,
   members: membersSchema,
   coinKeys: z.unknown(),
 })
+
+const laterSchema = firstSchema.extend({ version: z.literal(VERSION), epoch: z.int().min(1), follows: hex32 })
 
 /** Checks a caller's `{ members, protocol?, maxValueSize? }`, fills in the defaults and orders the members. */
 export function parseRoster(init: unknown): Roster {
@@ -71,7 +77,8 @@ export function createCommittee(
 /** Checks stored data and returns a clean copy, or throws `InvalidCommitteeError`. */
 export function parseCommittee(data: unknown): Committee {
   refuseNewerVersion('committee', data, VERSION)
-  const stored = validate('committee', committeeSchema, data)
+  const later = (data as Partial<Committee> | null)?.version === VERSION
+  const stored = later ? validate('committee', laterSchema, data) : validate('committee', firstSchema, data)
   const misplaced = orderMembers(stored.members).findIndex((member, at) => member !== stored.members[at])
   if (misplaced >= 0) {
     throw invalid('committee', `members[${misplaced}] is out of order; restore the order by peer ID bytes`)
@@ -86,13 +93,16 @@ export function parseCommittee(data: unknown): Committee {
   return committee
 }
 
-function assemble({ protocol, maxValueSize, members }: Roster, uncheckedKeys: unknown): Committee {
+function assemble(
+  { protocol, maxValueSize, members, epoch, follows }: Roster,
+  uncheckedKeys: unknown,
+): Committee {
   const lists = coinGroups(protocol, members.length).map(
     ({ p, n }) => [p, z.array(hex32).length(n, `must list ${n} keys, one per member of its set`)] as const,
   )
   const coinKeys = validate('committee', z.strictObject(Object.fromEntries(lists)), uncheckedKeys, 'coinKeys')
-  const contents = { protocol, maxValueSize, members, coinKeys }
-  return { version: VERSION, fingerprint: fingerprintOf(contents), ...contents }
+  const contents = { protocol, maxValueSize, members, coinKeys, ...(epoch && { epoch, follows }) }
+  return { version: epoch ? VERSION : 1, fingerprint: fingerprintOf(contents), ...contents }
 }
 
 /** Every string and list follows its length, so two different committees never encode alike. */
@@ -101,19 +111,22 @@ function fingerprintOf({
   maxValueSize,
   members,
   coinKeys,
+  epoch,
+  follows = '',
 }: Roster & Pick<Committee, 'coinKeys'>): string {
   const uint32 = (value: number) => Uint8Array.of(value >>> 24, value >>> 16, value >>> 8, value)
   const sized = (bytes: Uint8Array) => [uint32(bytes.length), bytes]
   // JavaScript lists integer keys in rising order.
   const sets = Object.entries(coinKeys)
   const digest = sha256(
-    ...sized(fromString(FINGERPRINT_TAG)),
+    ...sized(fromString(`ocior/committee/${epoch ? VERSION : 1}`)),
     ...sized(fromString(protocol)),
     uint32(maxValueSize),
     uint32(members.length),
     ...members.flatMap(({ peerId }) => sized(peerIdBytes(peerId))),
     uint32(sets.length),
     ...sets.flatMap(([p, keys]) => [uint32(Number(p)), ...sized(fromString(keys.join(''), 'hex'))]),
+    ...(epoch ? [uint32(epoch), fromString(follows, 'hex')] : []),
   )
   return toText(digest, 'hex')
 }

@@ -3,6 +3,7 @@
  * a mark and then certificates, at most one for each lane, in the order of the lanes.
  */
 import { equalBytes } from '../../protocols/core/bytes.ts'
+import { MAX_SIGNATURE_SIZE, type Signature } from '../committee/identity.ts'
 import { type Place, placeFields, readPlace } from './batch.ts'
 import { Cursor, type Field, pack } from './fields.ts'
 
@@ -10,12 +11,9 @@ import { Cursor, type Field, pack } from './fields.ts'
 const CUT_MARK = Uint8Array.of(0xff, 0xff, 0xff, 0xff, 2)
 export const EMPTY_CUT_SIZE = CUT_MARK.length
 
-/** The most is an RSA key of 8,192 bits with its signature. */
-export const MAX_SIGNATURE_SIZE = 2200
-
 const PURPOSE = new TextEncoder().encode('ocior/log/2/batch\0')
 
-export type Signature = readonly [member: number, signature: Uint8Array]
+export { MAX_SIGNATURE_SIZE, type Signature }
 
 export interface Certificate extends Place {
   /** In the order of the members. */
