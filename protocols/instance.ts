@@ -73,6 +73,11 @@ export class Instance {
     return this.halting.digest
   }
 
+  /** SHA-256 of a decision whose value the others have pruned. The instance has then halted without one. */
+  get missed(): Uint8Array | undefined {
+    return this.halting.missed
+  }
+
   /** The members known to have decided, less the dissenters. */
   get deciders(): Tally {
     const { deciders, dissenters } = this.halting

@@ -33,6 +33,10 @@ async function loadMemory() {
 export const SUITES = {
   agreement: { load: loadAgreement, breaks: './breaks.js' },
   memory: { load: loadMemory, breaks: './breaks-memory.js' },
+  'pruned-decisions': {
+    load: async () => (await import('../dist/src/simulator/pruning.js')).runPruning,
+    breaks: './breaks-pruning.js',
+  },
   log: {
     load: async () => (await import('../dist/src/simulator/log/index.js')).runLog,
     breaks: './breaks-log.js',

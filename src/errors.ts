@@ -33,6 +33,19 @@ export class AbandonedError extends Error {
   override readonly name = 'AbandonedError'
 }
 
+/** The log entry or decided value has been pruned at this member. Its hash is kept. */
+export class PrunedError extends Error {
+  override readonly name = 'PrunedError'
+
+  constructor(
+    message: string,
+    /** For a log entry: the first index that this member keeps. */
+    readonly first?: number,
+  ) {
+    super(message)
+  }
+}
+
 /** The store is in use, damaged, of a newer format or another member's, or a read or write failed. */
 export class StoreError extends Error {
   override readonly name = 'StoreError'

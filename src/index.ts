@@ -27,6 +27,7 @@ export {
   InvalidValueError,
   LimitError,
   NotRunningError,
+  PrunedError,
   SplitError,
   StoreError,
   ValueTooLargeError,

@@ -3,7 +3,8 @@
  * t + 1 of them attest, since one of those is honest.
  *
  * In `hash` they attest a digest, and it asks one attester after another until a value fits. In the
- * other protocols they attest the value itself, so that no hash is relied on.
+ * other protocols they attest the value itself, so that no hash is relied on. remains.ts has the rules
+ * for members that have pruned the value.
  *
  * Requests depend on a timer, but the output depends on the answers alone, asked for or not. So a
  * journal need not record the timer.
@@ -16,6 +17,7 @@ import { type Plain, type Refusal, subProtocol } from '../core/sub-protocol.ts'
 import { ByteVotes, Tally } from '../core/tally.ts'
 import type { Deciders } from './deciders.ts'
 import { FetchMessage } from './messages.pb.ts'
+import { Remains } from './remains.ts'
 
 export const FETCH = subProtocol<FetchMessage>('fetch', FetchMessage, { payloads: 1, numbered: false })
 
@@ -34,6 +36,11 @@ export function haltedNotice(to: number, digest?: Uint8Array): Outgoing {
   return note(FETCH, to, { halted: true, decided: digest })
 }
 
+/** What a member answers to any request for a decision of which it has only the digest. */
+export function prunedNotice(to: number, digest: Uint8Array): Outgoing {
+  return note(FETCH, to, { decided: digest })
+}
+
 export class Fetch {
   output: Uint8Array | undefined
 
@@ -44,6 +51,7 @@ export class Fetch {
   /** In `hash`: the members that sent a value, and the values not yet compared with the digest. */
   private readonly suppliers = new Tally()
   private readonly supplied = new Map<number, Uint8Array>()
+  private readonly remains: Remains
   private started = false
   /** The members asked to attest since the last nudge. */
   private asked = new Tally()
@@ -59,6 +67,7 @@ export class Fetch {
   ) {
     this.byDigest = scope.context.member.protocol === 'hash'
     this.withholders = scope.context.member.withholders ?? new Set()
+    this.remains = new Remains(scope)
     this.channel = scope.open(FETCH, (from, message) => this.receive(from, message))
   }
 
@@ -67,11 +76,17 @@ export class Fetch {
     return this.deciders.size >= this.scope.t + 1
   }
 
+  /** The decision's digest, if the others have pruned the value and none has supplied it. */
+  get missed(): Uint8Array | undefined {
+    return this.output === undefined && this.remains.exhausted ? this.remains.digest : undefined
+  }
+
   /** The driver has waited a moment: start the fetch, or ask again where no answer came. */
   nudge(): void {
     if (!this.possible) return
     this.started = true
     this.asked = new Tally()
+    this.remains.nudge()
     if (this.supplier !== undefined) this.disappointed(this.supplier)
   }
 
@@ -79,13 +94,19 @@ export class Fetch {
     const { n, t } = this.scope
     const agreed = this.attested.reaching(t + 1)
     this.output ??= this.byDigest ? agreed && this.valueFitting(agreed) : agreed
+    this.output ??= this.remains.attestedValue()
 
     // Members that have halted send nothing more, so there is no moment worth waiting.
     this.started ||= this.halted.size >= t + 1
     if (!this.started || this.output !== undefined) return
+    if (this.remains.digest !== undefined) {
+      for (const place of this.remains.takeDue()) this.channel.send(place, { ask: true })
+      return
+    }
     if (agreed !== undefined) this.askNextSupplier(this.attested.votersFor(agreed))
     for (let place = 0; place < n; place++) {
-      const due = this.deciders.has(place) && !this.attested.voters.has(place)
+      const due =
+        this.deciders.has(place) && !this.attested.voters.has(place) && !this.remains.hasPruned(place)
       if (due && this.asked.add(place)) this.channel.send(place, { ask: !this.byDigest })
     }
   }
@@ -111,7 +132,8 @@ export class Fetch {
     if (this.supplier !== undefined) return
     const others = Array.from({ length: n - 1 }, (_, step) => (self + 1 + step) % n)
     const order = [...others.filter((place) => !this.withholders.has(place)), ...this.withholders]
-    const possible = order.filter((place) => attesters.has(place) && !this.suppliers.has(place))
+    const holders = order.filter((place) => attesters.has(place) && !this.remains.hasPruned(place))
+    const possible = holders.filter((place) => !this.suppliers.has(place))
     if (possible.every((place) => this.tried.has(place))) this.tried = new Tally()
     this.supplier = possible.find((place) => !this.tried.has(place))
     if (this.supplier === undefined) return
@@ -133,7 +155,19 @@ export class Fetch {
       if (value.length > this.scope.context.member.maxValueSize) return 'oversized'
       fresh = this.byDigest ? this.suppliers.add(from) : this.attested.add(from, value)
       if (fresh && this.byDigest) this.supplied.set(from, value)
-    } else return ask === undefined ? 'malformed' : 'needless'
+      if (fresh) this.remains.addValue(from, value)
+    } else if (ask !== undefined) return 'needless'
+    else if (decided?.length !== HASH_SIZE) return 'malformed'
+    else fresh = this.takePruned(from, decided)
     return fresh ? undefined : 'needless'
+  }
+
+  private takePruned(from: number, digest: Uint8Array): boolean {
+    if (!this.remains.addPruned(from, digest)) return false
+    this.deciders.add(from, digest)
+    this.halted.add(from)
+    if (this.byDigest) this.attested.add(from, digest)
+    if (from === this.supplier) this.supplier = undefined
+    return true
   }
 }

@@ -52,7 +52,13 @@ export class Halting {
     return this.deciders.size - this.dissenters.length
   }
 
+  /** The digest, where that is all that this member could get. It has then halted. */
+  get missed(): Uint8Array | undefined {
+    return this.decision === undefined ? this.fetch.missed : undefined
+  }
+
   get halted(): boolean {
+    if (this.missed !== undefined) return true
     return this.decision !== undefined && this.agreeing >= 2 * this.scope.t + 1
   }
 

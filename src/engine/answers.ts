@@ -6,7 +6,7 @@
  */
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Plain } from '../../protocols/core/sub-protocol.ts'
-import { answerFetch, haltedNotice } from '../../protocols/halting/fetch.ts'
+import { answerFetch, haltedNotice, prunedNotice } from '../../protocols/halting/fetch.ts'
 import { ANSWER_RATE, FRAME_COST, REQUEST_COST } from '../limits.ts'
 import { Allowance } from '../network/allowance.ts'
 import type { Parts } from './parts.ts'
@@ -65,10 +65,15 @@ export class Answers {
 
   fetch(from: number, request: Frame): void {
     const { journal, member, network } = this.parts
-    const decision = this.admit(from) ? journal.decision(request.id) : undefined
-    if (decision === undefined) return
-    this.allowances[from].spend(decision.length)
-    network.send(request.id, answerFetch(from, request, decision, member.hash))
+    const { id } = request
+    if (!this.admit(from)) return
+    const decision = journal.decision(id)
+    if (decision !== undefined) {
+      this.allowances[from].spend(decision.length)
+      network.send(id, answerFetch(from, request, decision, member.hash))
+    } else if (journal.isDecided(id) && journal.isPruned(id)) {
+      network.send(id, prunedNotice(from, journal.digest(id) as Uint8Array))
+    }
   }
 
   /** For a member that has fetched a decision, and may not say DECIDED since that has a number. */

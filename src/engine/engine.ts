@@ -4,7 +4,8 @@
  * A frame comes in through reception.ts, and waits in lobby.ts until its instance opens, for which
  * room.ts must have room. residents.ts holds the instances that are in memory, and stepper.ts drives them
  * and writes journal.ts. One that nobody here waits for rests on shelf.ts until it halts or is needed.
- * recovery.ts and answers.ts make up for lost frames.
+ * recovery.ts and answers.ts make up for lost frames. pruner.ts drops decided values, and missed.ts seeks
+ * those that the others had dropped before this member got them.
  */
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Member } from '../../protocols/core/scope.ts'
@@ -12,6 +13,7 @@ import type { Instance } from '../../protocols/instance.ts'
 import { AbandonedError, LimitError } from '../errors.ts'
 import type { Problem } from '../problem.ts'
 import type { Journal } from './journal.ts'
+import { prunedError } from './missed.ts'
 import { type EngineInit, makeParts, type Parts } from './parts.ts'
 import { type Resident, waitingFor } from './resident.ts'
 import type { Splits } from './splits.ts'
@@ -45,6 +47,10 @@ export class Engine {
       memberIn: (id) => this.tenants.get(id[0])?.member ?? init.member,
       isAwaited: (id) => this.waiters.has(id),
       decided: (id, value, fetched) => this.guard(() => this.report(id, value, fetched)),
+      refuse: (id, reason) => {
+        this.waiters.reject(id, reason)
+        this.parts.recovery.forget(id)
+      },
       guard: (task) => this.guard(task),
     })
     this.journal = this.parts.journal
@@ -85,9 +91,9 @@ export class Engine {
   }
 
   stop(reason: Error): void {
-    const { ages, prompter, recovery, residents } = this.parts
+    const { ages, missed, prompter, recovery, residents } = this.parts
     this.stopped = reason
-    for (const part of [ages, prompter, recovery, residents]) part.stop()
+    for (const part of [ages, missed, prompter, recovery, residents]) part.stop()
     this.waiters.rejectAll(reason)
   }
 
@@ -110,14 +116,21 @@ export class Engine {
     stepper.propose(resident, value)
   }
 
-  /** Waits for the decision, and meanwhile asks the others whether they have it. The result is not to be changed. */
+  /**
+   * Waits for the decision, and meanwhile asks the others whether they have it. The result is not to be changed.
+   * Rejects with a `PrunedError` if the instance is decided and the value cannot be had.
+   */
   async decision(id: string, signal?: AbortSignal): Promise<Uint8Array> {
-    const { recovery, residents } = this.parts
+    const { missed, recovery, residents } = this.parts
     signal?.throwIfAborted()
     if (this.stopped) throw this.stopped
-    const decided = residents.get(id)?.phase === 'open' ? undefined : this.journal.decision(id)
+    const open = residents.get(id)?.phase === 'open'
+    const decided = open ? undefined : this.journal.decision(id)
     if (decided !== undefined) return decided
-    if (!residents.has(id) && !this.waiters.has(id)) {
+    const fate = open ? undefined : this.journal.entry(id)?.fate
+    if (fate === 'pruned') throw prunedError(id, false)
+    if (fate === 'missed') missed.seek(id)
+    else if (!residents.has(id) && !this.waiters.has(id)) {
       recovery.track(id)
       recovery.askAll(id)
     }
@@ -139,6 +152,16 @@ export class Engine {
       else residents.shelve(resident)
     }
     await ledger.written()
+  }
+
+  /** Drops a halted instance's value with the next write, and says whether there was one to drop. */
+  prune(id: string): boolean {
+    return this.parts.pruner.prune(id)
+  }
+
+  /** Prunes all but the last `keep` decisions of the `ordered` tenant. Resolves with the number of values dropped. */
+  keepLast(letter: string, keep: number): Promise<number> {
+    return this.parts.pruner.keepLast(letter, keep)
   }
 
   owns(id: string): boolean {
@@ -191,7 +214,7 @@ export class Engine {
   }
 
   problems(): Problem[] {
-    return [...this.splits.problems(), ...this.parts.room.problems()]
+    return [...this.splits.problems(), ...this.parts.room.problems(), ...this.parts.missed.problems()]
   }
 
   private takeRoom(id: string): void {

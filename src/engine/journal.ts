@@ -9,6 +9,8 @@ import type { Instance, Step } from '../../protocols/instance.ts'
 import { StoreError } from '../errors.ts'
 import { HALTS_REMEMBERED } from '../limits.ts'
 import { damaged, type Ledger } from '../store/ledger.ts'
+import { type Decided, decodeDecided, encodeDecided, isOld } from './decided.ts'
+import { Order } from './order.ts'
 import { Pile } from './pile.ts'
 import { encodeRecord, replay } from './record.ts'
 
@@ -18,7 +20,7 @@ const NUMBER_WIDTH = 8
 const recordKey = (id: string, number: number): string =>
   `${RECORDS}${number.toString(16).padStart(NUMBER_WIDTH, '0')}/${id}`
 const decisionKey = (id: string): string => `decision/${id}`
-/** Holds the decision's digest, so that asking for that does not read megabytes. Empty in format 1. */
+/** Holds the decision's digest, which outlasts the value, and can be asked for without reading megabytes. */
 const DECIDED = 'decided/'
 /** This member's proposal, where it could not be stepped at once. */
 const PROPOSAL = 'proposal/'
@@ -29,7 +31,16 @@ const SILENT = 'silent/'
 const KEPT_BYTES = 8 * 2 ** 20
 const KEPT_VALUES = 16
 
+/** A decision, or its digest alone. The epoch is the journal's unless it is given. */
+export interface Learned {
+  readonly digest: Uint8Array
+  readonly value?: Uint8Array
+  readonly epoch?: number
+}
+
 export class Journal {
+  readonly order: Order
+
   /** By instance that has records: their number and their bytes. */
   private readonly extents = new Map<string, { length: number; size: number }>()
   /** Without a store: the steps of the instances in memory, which become records only if those leave it. */
@@ -42,7 +53,14 @@ export class Journal {
   private readonly values = new Map<string, Uint8Array>()
   private readonly kept = new Pile(KEPT_BYTES)
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(
+    private readonly ledger: Ledger,
+    /** Whether the decision gets a place in `order`. */
+    private readonly isOrdered: (id: string) => boolean = () => false,
+    private readonly epoch = 0,
+  ) {
+    this.order = new Order(ledger)
+  }
 
   /** The instances that have records or a proposal, as they were when the member last ran, but for those to `skip`. */
   async restore(
@@ -107,10 +125,38 @@ export class Journal {
     this.unwritten.delete(id)
   }
 
-  decide(id: string, value: Uint8Array, digest: Uint8Array): void {
+  /** For an instance that is not decided yet. */
+  decide(id: string, value: Uint8Array, digest: Uint8Array, epoch = this.epoch): void {
     this.ledger.put(decisionKey(id), value)
-    this.ledger.put(DECIDED + id, digest)
+    this.ledger.put(DECIDED + id, encodeDecided({ digest, epoch, fate: 'kept' }))
+    if (this.isOrdered(id)) this.order.add(id)
     this.ledger.afterWrite(() => this.remember(id, value, digest))
+  }
+
+  /**
+   * Stores a decision that no instance here has reached. The caller vouches for it, and for a value's fitting
+   * the digest. What is stored already stands, except that a value that was missed is filled in.
+   */
+  learn(id: string, { digest, value, epoch = this.epoch }: Learned): void {
+    const known = this.entry(id)
+    if (value !== undefined && (known === undefined || known.fate === 'missed')) {
+      this.decide(id, value, digest, known?.epoch ?? epoch)
+    } else if (known === undefined) {
+      this.ledger.put(DECIDED + id, encodeDecided({ digest, epoch, fate: 'missed' }))
+      this.ledger.afterWrite(() => this.rememberDigest(id, digest))
+    }
+  }
+
+  /** Leaves only the digest of a decision that is on disk, and says whether there was a value to drop. */
+  prune(id: string): boolean {
+    const known = this.entry(id)
+    if (known === undefined || known.fate === 'pruned') return false
+    const digest = known.digest.length > 0 ? known.digest : sha256(this.decision(id) as Uint8Array)
+    this.ledger.put(DECIDED + id, encodeDecided({ ...known, digest, fate: 'pruned' }))
+    this.ledger.delete(decisionKey(id))
+    this.values.delete(id)
+    this.kept.delete(id)
+    return known.fate === 'kept'
   }
 
   /** Leaves only the decision. */
@@ -141,10 +187,23 @@ export class Journal {
     return this.digests.has(id)
   }
 
+  /** What is noted of the decision, whether that is on disk yet or not. */
+  entry(id: string): Decided | undefined {
+    const bytes = this.ledger.latest(DECIDED + id)
+    return bytes && decodeDecided(bytes)
+  }
+
+  /** Whether the instance is decided, and this member has no value. */
+  isPruned(id: string): boolean {
+    return (this.entry(id)?.fate ?? 'kept') !== 'kept'
+  }
+
   /** The SHA-256 of the decision, if that is on disk. */
   digest(id: string): Uint8Array | undefined {
-    const known = this.digests.get(id) ?? this.ledger.get(DECIDED + id)
-    if (known?.length !== 0) return known
+    const known = this.digests.get(id)
+    if (known !== undefined || !this.isDecided(id)) return known
+    const stored = (this.entry(id) as Decided).digest
+    if (stored.length > 0) return stored
     // Hashed once, and not for each request of a peer.
     const digest = sha256(this.decision(id) as Uint8Array)
     this.ledger.put(DECIDED + id, digest)
@@ -152,7 +211,7 @@ export class Journal {
     return digest
   }
 
-  /** The decision, if it is on disk. */
+  /** The decision, if it is on disk and has not been pruned. */
   decision(id: string): Uint8Array | undefined {
     return this.values.get(id) ?? this.ledger.get(decisionKey(id))
   }
@@ -160,6 +219,13 @@ export class Journal {
   /** The decided instances whose IDs begin with `prefix`. */
   async *decided(prefix: string): AsyncGenerator<string> {
     for await (const [key] of this.ledger.entries(DECIDED + prefix)) yield key.slice(DECIDED.length)
+  }
+
+  /** Those of them that an earlier format stored, and that still have their values. */
+  async *unordered(prefix: string): AsyncGenerator<string> {
+    for await (const [key, bytes] of this.ledger.entries(DECIDED + prefix)) {
+      if (isOld(bytes)) yield key.slice(DECIDED.length)
+    }
   }
 
   private write(id: string, step: Step): void {

@@ -10,7 +10,9 @@ import { Ages } from './ages.ts'
 import { Answers } from './answers.ts'
 import { Journal } from './journal.ts'
 import { Lobby } from './lobby.ts'
+import { Missed } from './missed.ts'
 import { Prompter } from './prompter.ts'
+import { Pruner } from './pruner.ts'
 import { Reception } from './reception.ts'
 import { Recovery } from './recovery.ts'
 import { Residents } from './residents.ts'
@@ -43,6 +45,8 @@ interface Hooks {
   isAwaited(id: string): boolean
   /** The decision is on disk. */
   decided(id: string, value: Uint8Array, fetched: boolean): void
+  /** Those who wait for the decision will not get it. */
+  refuse(id: string, reason: Error): void
   /** Runs what a timer has started, unless the engine has stopped. A throw fails the member. */
   guard(task: () => void): void
 }
@@ -62,15 +66,17 @@ export interface Parts extends EngineInit, Hooks {
   readonly recovery: Recovery
   readonly answers: Answers
   readonly reception: Reception
+  readonly missed: Missed
+  readonly pruner: Pruner
 }
 
 export function makeParts(init: EngineInit, hooks: Hooks): Parts {
   const { member, network, ledger, budgets, failed } = init
   const { peerIds } = network
   const { t } = committeeGroup(member.protocol, member.n)
-  // The last five call each other, and look for each other here only when they are called.
+  // The last seven call each other, and look for each other here only when they are called.
   const parts = { ...init, ...hooks } as Parts
-  const journal = new Journal(ledger)
+  const journal = new Journal(ledger, (id) => hooks.tenantOf(id)?.ordered ?? false)
   const lobby = new Lobby(member.n, budgets.lobby, init.largestValue, (from) => parts.recovery.dropped(from))
   return Object.assign(parts, {
     t,
@@ -89,5 +95,7 @@ export function makeParts(init: EngineInit, hooks: Hooks): Parts {
     recovery: new Recovery(parts),
     answers: new Answers(parts),
     reception: new Reception(parts),
+    missed: new Missed(parts),
+    pruner: new Pruner(parts),
   })
 }

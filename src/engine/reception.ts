@@ -29,14 +29,14 @@ export class Reception {
   }
 
   receive(from: number, frame: Frame): void {
-    const { answers, fault, residents, shelf, splits, stepper, tenantOf } = this.parts
+    const { answers, fault, residents, shelf, stepper, tenantOf } = this.parts
     const { id, protocol } = frame
     const resident = residents.get(id)
     if (resident === undefined && !tenantOf(id)?.owns(id.slice(1))) {
       fault({ member: from, kind: 'malformed', protocol: protocol.name }, undefined)
     } else if (protocol === RESEND) this.request(from, id, frame.message as Plain<ResendRequest>)
     else if (isFetchRequest(frame)) answers.fetch(from, frame)
-    else if (resident?.phase === 'halted') splits.late(from, frame)
+    else if (resident?.phase === 'halted') this.late(from, frame)
     else if (resident !== undefined) stepper.deliver(resident, from, frame)
     else if (shelf.isParked(id)) this.countDecider(from, frame)
     else if (shelf.has(id)) {
@@ -91,20 +91,26 @@ export class Reception {
 
   /** Joins an instance once an honest member must have it open. If there is no room, they will ask again. */
   private seat(from: number, id: string, frame?: Frame): void {
-    const { journal, lobby, recovery, residents, room, splits, tenantOf } = this.parts
+    const { journal, lobby, recovery, residents, room, tenantOf } = this.parts
     if (lobby.sendersOf(id) === 0) {
       if (!journal.isLatelyDecided(id) && !this.payForRead(from)) {
         recovery.dropped(from)
         return
       }
       if (journal.isDecided(id)) {
-        if (frame !== undefined) splits.late(from, frame)
+        if (frame !== undefined) this.late(from, frame)
         return
       }
     }
     lobby.add(from, id, frame)
     if (lobby.sendersOf(id) <= this.parts.t) return
     if (tenantOf(id)?.admits?.(id.slice(1)) ?? room.takeToJoin(id)) residents.open(id)
+  }
+
+  /** The instance has halted here. */
+  private late(from: number, frame: Frame): void {
+    this.parts.splits.late(from, frame)
+    this.parts.missed.late(from, frame)
   }
 
   private payForRead(from: number): boolean {

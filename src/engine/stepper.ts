@@ -135,6 +135,15 @@ export class Stepper {
       journal.decide(id, decision, instance.digest as Uint8Array)
       residents.setPhase(resident, 'decided')
     }
+    const { missed } = instance
+    if (missed !== undefined && resident.phase !== 'decided') {
+      residents.erase(id)
+      residents.setPhase(resident, 'halted')
+      this.parts.missed.settle(id, missed)
+      // It stays in memory until the digest is on disk, or a late frame could open it anew.
+      this.afterWrite(resident, [])
+      return
+    }
     const halted = instance.halted || (standing === 'out' && resident.phase === 'decided')
     if (halted) {
       // This goes out in one write with the decision, so the last record would never be read.

@@ -7,6 +7,8 @@ export interface Tenant {
   readonly letter: string
   /** In place of the committee's. */
   readonly maxValueSize?: number
+  /** Whether its decisions are pruned by their age. Only one tenant's are. */
+  readonly ordered?: boolean
   /**
    * Whether the instance may open now, in which case it does. For a tenant that keeps its instances few
    * by itself: this replaces `maxOpenInstances` and `maxOpenBytes`, so that the app's cannot use up its room.
@@ -20,6 +22,8 @@ export interface Tenant {
   opened(name: string): void
   /** This member no longer waits for the instance. */
   abandoned?(name: string): void
+  /** The instance has ended here with a digest alone, since others have pruned the value. `decided` may yet follow. */
+  missed?(name: string): void
   /** The decision is on disk. `value` is not to be changed. */
   decided(name: string, value: Uint8Array): void
 }

@@ -99,6 +99,10 @@ export class ServiceMetrics {
         tenant.opened(name)
       },
       abandoned: (name) => timers.delete(name),
+      missed: (name) => {
+        timers.delete(name)
+        tenant.missed?.(name)
+      },
       decided: (name, value) => {
         timers.get(name)?.()
         timers.delete(name)

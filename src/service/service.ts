@@ -189,6 +189,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   #tenant(): Tenant {
     return {
       letter: APP,
+      ordered: true,
       owns: isValidId,
       validate: (id, value) => this.#predicate.judge(id, value),
       opened: (id) => this.safeDispatchEvent('instance', { detail: { id } }),

@@ -1,5 +1,6 @@
 // Engines over a simulated network and simulated disks. With fake timers, a seed fixes a whole run.
 import { concat } from 'uint8arrays/concat'
+import { vi } from 'vitest'
 import { frameHead, readFrame } from '../../protocols/core/frame.ts'
 import { coinGroups, contains } from '../../protocols/core/group.ts'
 import { Engine } from '../../src/engine/engine.ts'
@@ -12,6 +13,14 @@ import { MapStore } from '../log/helpers.js'
 const MAX_VALUE_SIZE = 50_000
 
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
+
+/** As `advanceTimersByTimeAsync`, without a turn of the real event loop for each timer. */
+export async function pass(ms) {
+  for (let passed = 0; passed < ms; passed += 5) {
+    vi.advanceTimersByTime(5)
+    for (let turn = 0; turn < 10; turn++) await undefined
+  }
+}
 
 export class Rig {
   /** Faults, failures, and numbers under which a member has said two things. */
@@ -74,6 +83,7 @@ export class Rig {
     })
     engine.addTenant({
       letter: 'a',
+      ordered: true,
       owns: () => true,
       validate: () =>
         seat.verdict?.() ?? (this.random.chance() || sleep(this.random.below(3000)).then(() => true)),

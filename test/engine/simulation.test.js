@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import { Random } from '../../src/simulator/random.ts'
-import { Rig, sleep } from './rig.js'
+import { pass, Rig, sleep } from './rig.js'
 
 vi.mock('../../src/platform/after-reads.ts', () => ({ afterReads: (task) => setTimeout(task, 1) }))
 beforeEach(() => void vi.useFakeTimers())
@@ -16,14 +16,6 @@ const COMMITTEES = [
   ['recursive', 3],
   ['hash', 2],
 ]
-
-/** As `advanceTimersByTimeAsync`, without a turn of the real event loop for each timer. */
-async function pass(ms) {
-  for (let passed = 0; passed < ms; passed += 5) {
-    vi.advanceTimersByTime(5)
-    for (let turn = 0; turn < 10; turn++) await undefined
-  }
-}
 
 /** What an operator, a network or the member's memory may do to a running member. */
 const UPSETS = [
@@ -84,7 +76,7 @@ test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
     await pass(1000)
     await stopped
     const keys = up.flatMap((self) => [...(rig.seats[self].store?.map ?? rig.seats[self].entries).keys()])
-    expect(keys.filter((key) => !/^(decision\/|decided\/|format|clock)/.test(key))).toEqual([])
+    expect(keys.filter((key) => !/^(decision\/|decided\/|order|format|clock)/.test(key))).toEqual([])
     expect(vi.getTimerCount()).toBe(0)
   },
 )
