@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { decodeText } from '../node/folder/files.ts'
+import { decodeText } from '../platform/text.ts'
 import { addCeremonyOptions, type CeremonyOptions, holdCeremony, repeatable } from './forming.ts'
 import { examples, readInput, UsageError } from './options.ts'
 

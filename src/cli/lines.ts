@@ -1,6 +1,6 @@
 /** The lines of a text file of any size, as any system may have saved it. */
 import { isUtf8 } from 'node:buffer'
-import { encodingOf } from '../node/folder/files.ts'
+import { encodingOf } from '../platform/text.ts'
 
 const [LF, CR] = [0x0a, 0x0d]
 const BYTE_ORDER_MARK = Buffer.from('\ufeff')

@@ -42,14 +42,15 @@ export function checkId(id: string): string {
   }
 }
 
-/** An instance of the app's, entries of the log, or its sync. */
-type Subject = { id: string } | 'entry' | 'sync'
+/** An instance of the app's, entries of the log, its sync, or a proof. */
+type Subject = { id: string } | 'entry' | 'sync' | 'proof'
 
 function describeWait(what: Subject, { instances, log }: MvbaStatus): string {
   if (typeof what === 'object') {
     const open = instances.find(({ id, log }) => !log && id === what.id)
     return `${quoted(what.id)} is waiting: ${open?.waitingFor ?? 'too few proposals'}`
   }
+  if (what === 'proof') return 'The proof is waiting: too few members have answered'
   const slot = instances.find(({ log }) => log)
   const cause =
     log.behind > 0 ? 'this member is catching up' : (slot?.waitingFor ?? 'too few members have answered')

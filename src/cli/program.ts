@@ -10,10 +10,12 @@ import { addList } from './list.ts'
 import { addLog } from './log.ts'
 import { errorLine, examples } from './options.ts'
 import { addPropose } from './propose.ts'
+import { addHead, addProve } from './prove.ts'
 import { addRun } from './run.ts'
 import { addSimulate } from './simulate.ts'
 import { addStatus } from './status.ts'
 import { addTestnet } from './testnet.ts'
+import { addVerifierKeys, addVerify, addVerifyHead } from './verify.ts'
 
 /** Each adds one command. They import what they run only when run, so that every command starts fast. */
 const COMMANDS: ((program: Command) => void)[] = [
@@ -29,6 +31,11 @@ const COMMANDS: ((program: Command) => void)[] = [
   addAbandon,
   addAppend,
   addLog,
+  addProve,
+  addVerify,
+  addHead,
+  addVerifyHead,
+  addVerifierKeys,
   addStatus,
 ]
 

@@ -17,6 +17,7 @@ import { Callers } from './callers.ts'
 import { isCut } from './cut.ts'
 import { Cursor, NUMBER_SIZE } from './fields.ts'
 import { Health } from './health.ts'
+import type { History } from './history.ts'
 import { BOUNDS, TICK_MS } from './limits.ts'
 import { Pacer } from './pacer.ts'
 import { type LaneMessage, type LogMessage, type Ports, type RangeMessage, termsOf } from './ports.ts'
@@ -112,6 +113,10 @@ export class OrderedLog implements Tenant {
     this.pacer.stop()
     this.callers.rejectAll(reason)
     this.readers.stop(reason)
+  }
+
+  get history(): History {
+    return this.replica.history
   }
 
   status(): LogStatus {

@@ -14,6 +14,8 @@ import {
   ValueTooLargeError,
 } from '../errors.ts'
 import type { LogEntry, LogOptions } from '../log/types.ts'
+import type { HeadOptions } from '../proofs/types.ts'
+import type { ProofSubject } from '../verify/index.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
 import { ServiceMetrics } from './metrics.ts'
 import { WatchedPredicate } from './predicate.ts'
@@ -143,6 +145,25 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
 
   log(options: LogOptions = {}): AsyncIterable<LogEntry> {
     return this.#live().log.read(options)
+  }
+
+  async prove(subject: ProofSubject, { signal }: AbortOptions = {}): Promise<string> {
+    if ((subject?.id === undefined) === (subject?.index === undefined)) {
+      throw new TypeError('Give either { id } for a decision, or { index } for an entry of the log.')
+    }
+    if (subject.id !== undefined) appInstance(subject.id)
+    const session = this.#live()
+    await session.within()
+    const { proofs } = session
+    return subject.id === undefined
+      ? proofs.entry(subject.index, signal)
+      : proofs.decision(subject.id, signal)
+  }
+
+  async head(options: HeadOptions = {}): Promise<string> {
+    const session = this.#live()
+    await session.within()
+    return session.proofs.head(options)
   }
 
   status(): MvbaStatus {

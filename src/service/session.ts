@@ -6,17 +6,20 @@ import type { CoinKey } from '../../protocols/coin/key.ts'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
+import { chainOf } from '../committee/handover.ts'
 import { abandoned, Engine } from '../engine/engine.ts'
 import { RESEND } from '../engine/recovery.ts'
 import type { Tenant } from '../engine/tenant.ts'
-import { NotRunningError, SplitError } from '../errors.ts'
+import { NotRunningError, PrunedError, SplitError } from '../errors.ts'
 import { budgets } from '../limits.ts'
 import { LEAST_ROOM } from '../log/limits.ts'
 import { LOG_PROTOCOLS, OrderedLog } from '../log/log.ts'
 import { MEMORY_PROTOCOLS, Memory } from '../memory/memory.ts'
 import { Network, type NetworkComponents } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
+import { PROOF, Proofs } from '../proofs/proofs.ts'
 import { Ledger } from '../store/ledger.ts'
+import { APP } from './app-ids.ts'
 import type { ServiceMetrics } from './metrics.ts'
 import type { Settings } from './settings.ts'
 
@@ -39,6 +42,7 @@ export class Session {
   readonly memory: Memory
   readonly engine: Engine
   readonly log: OrderedLog
+  readonly proofs: Proofs
   failure: Error | undefined
 
   /** Until the journal is read, an instance that looks new may be one that this member has spoken in. */
@@ -106,6 +110,20 @@ export class Session {
       enabled: init.log,
       predicate: init.validateEntry,
     })
+    const chain = chainOf(committee)
+    this.proofs = new Proofs(components, {
+      chain: () => chain,
+      length: () => this.log.history.written.length,
+      tree: () => this.log.history.tree,
+      digest: (id) => this.engine.journal.digest(APP + id),
+      decided: (id, signal) =>
+        this.engine.decision(APP + id, signal).catch((error) => {
+          if (!(error instanceof PrunedError)) throw error
+        }),
+      sync: (signal) => this.log.sync(signal),
+      fault: (peerId, kind) => fault({ member: chain.first.members.indexOf(peerId), kind, protocol: PROOF }),
+      failed,
+    })
     for (const tenant of [init.app, this.log]) this.engine.addTenant(init.metrics?.timed(tenant) ?? tenant)
   }
 
@@ -144,11 +162,13 @@ export class Session {
     await this.ledger.accept()
     this.engine.start()
     this.log.start()
+    await this.proofs.start()
     await this.network.listen()
   }
 
   async stop(): Promise<void> {
     this.end(new NotRunningError('The service has stopped.'))
+    await this.proofs.stop()
     await this.network.stop()
     await this.ledger.close()
   }
@@ -178,6 +198,7 @@ export class Session {
     if (this.ended !== undefined) return
     this.ended = reason
     for (const reject of this.calls.keys()) reject(reason)
+    this.proofs.end(reason)
     this.log.stop(reason)
     this.engine.stop(reason)
     this.memory.stop()

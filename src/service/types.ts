@@ -17,7 +17,9 @@ import type { KeyShare } from '../committee/key-share.ts'
 import type { LogEntry, LogOptions, LogStatus } from '../log/types.ts'
 import type { LinkStatus, Traffic } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
+import type { HeadOptions } from '../proofs/types.ts'
 import type { Store } from '../store/store.ts'
+import type { ProofSubject } from '../verify/index.ts'
 
 /**
  * Says whether `value` may be decided in the instance `id`. A decided value was true at one honest member
@@ -157,5 +159,12 @@ export interface Mvba extends TypedEventTarget<MvbaEvents> {
   sync(options?: AbortOptions): Promise<number>
   /** The log's entries, in the same order at every member. It throws when aborted or when the service stops. */
   log(options?: LogOptions): AsyncIterable<LogEntry>
+  /**
+   * The proof of a decision or of a log entry, as text that `ocior-mvba/verify` checks. It waits for the
+   * decision, and for t + 1 members to sign. An index that the log does not have gives a `RangeError`.
+   */
+  prove(subject: ProofSubject, options?: AbortOptions): Promise<string>
+  /** The log's length and Merkle root, signed by t + 1 members, as text that `ocior-mvba/verify` checks. */
+  head(options?: HeadOptions): Promise<string>
   status(): MvbaStatus
 }

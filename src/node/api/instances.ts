@@ -42,9 +42,7 @@ export const instanceRoutes: Routes = (server, { service, body, downloads }) => 
     } finally {
       race.abort()
     }
-    const waiting = waitingFor(service, id)
-    const detail = waiting === undefined ? '' : ` (waiting: ${waiting})`
-    throw new HttpError(404, 'UndecidedError', `There is no decision for ${JSON.stringify(id)} yet${detail}.`)
+    throw undecided(service, id)
   })
 
   server.post('/v1/abandon', async (request) => {
@@ -71,6 +69,12 @@ function required(id: string | undefined): string {
   return id
 }
 
+export function undecided(service: Mvba, id: string): HttpError {
+  const waiting = waitingFor(service, id)
+  const detail = waiting === undefined ? '' : ` (waiting: ${waiting})`
+  return new HttpError(404, 'UndecidedError', `There is no decision for ${JSON.stringify(id)} yet${detail}.`)
+}
+
 function waitingFor(service: Mvba, id: string): string | undefined {
   return service.status().instances.find((open) => open.id === id && !open.log)?.waitingFor
 }
@@ -84,7 +88,7 @@ function waitFor(wait: string, signal: AbortSignal): Promise<undefined> {
 }
 
 /** Resolves once a decision that the others have would have been fetched. */
-async function askAround(
+export async function askAround(
   service: Mvba,
   id: string,
   startedAt: number,

@@ -1,7 +1,7 @@
 /** Reading the ordered log, a line of JSON per entry. */
 import { Answer, asBuffer, JSON_LINES } from './answers.ts'
 import { SLICE } from './limits.ts'
-import { badRequest, hangUp, query, type RouteContext, type Routes } from './requests.ts'
+import { badRequest, hangUp, query, type RouteContext, type Routes, wholeNumber } from './requests.ts'
 
 export interface LogLine {
   readonly index: number
@@ -38,12 +38,6 @@ export const logRoutes: Routes = (server, context) => {
     query(request)
     return { length: await service.sync({ signal: hangUp(reply) }) }
   })
-}
-
-function wholeNumber(name: string, text: string | undefined): number | undefined {
-  if (text === undefined) return undefined
-  if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text)
-  throw badRequest(`The parameter ${name} must be a whole number of at least 0.`)
 }
 
 function sendEntries(answer: Answer, { service, committee }: RouteContext, range: Range): Promise<void> {

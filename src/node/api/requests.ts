@@ -70,6 +70,12 @@ export function query<Name extends string>(
   return found
 }
 
+export function wholeNumber(name: string, text: string | undefined): number | undefined {
+  if (text === undefined) return undefined
+  if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text)
+  throw badRequest(`The parameter ${name} must be a whole number of at least 0.`)
+}
+
 const hangUps = new WeakMap<Socket, AbortSignal>()
 
 /** Aborts when the client hangs up. A signal is costly to make, so the requests of a connection share one. */

@@ -9,9 +9,10 @@ import { instanceRoutes } from './instances.ts'
 import { connectionLimit, downloadBytes, fileLimit, uploadBytes } from './limits.ts'
 import { logRoutes } from './log.ts'
 import { HEALTH, MONITORING, monitoringRoutes } from './monitoring.ts'
+import { proofRoutes } from './proofs.ts'
 import { type ApiContext, HttpError, type RouteContext, type Routes } from './requests.ts'
 
-const ROUTES: Routes[] = [instanceRoutes, appendRoutes, logRoutes, monitoringRoutes]
+const ROUTES: Routes[] = [instanceRoutes, appendRoutes, logRoutes, proofRoutes, monitoringRoutes]
 
 /** By the name of the service's error. */
 const STATUSES: Record<string, number> = {

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { errorCode } from '../../platform/files.node.ts'
+import { decodeText } from '../../platform/text.ts'
 import { shellWord } from '../plain-text.ts'
 
 /** docs/storage.md specifies each. */
@@ -23,20 +24,9 @@ export const FILES = {
 
 export const TOKEN_PREFIX = 'ocior1_'
 
-/** Of text, by its byte-order mark, or by the zero byte that a first character in ASCII has in UTF-16. */
-export function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
-  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8'
-}
-
-/** Text as any editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
-export function decodeText(bytes: Uint8Array): string {
-  return new TextDecoder(encodingOf(bytes)).decode(bytes).trim()
-}
-
-async function readText(path: string): Promise<string> {
+async function readBytes(path: string): Promise<Uint8Array> {
   try {
-    return decodeText(await readFile(path))
+    return await readFile(path)
   } catch (cause) {
     if (errorCode(cause) === 'ENOENT') throw new Error(`${path} is missing. Restore it from a backup.`)
     const advice = errorCode(cause) === 'EACCES' ? " Run the command as the folder's owner." : ''
@@ -45,8 +35,12 @@ async function readText(path: string): Promise<string> {
 }
 
 export async function readJson(path: string): Promise<unknown> {
+  return parseJson(await readBytes(path), path)
+}
+
+export function parseJson(bytes: Uint8Array, path: string): unknown {
   // Text pasted from a web page has no-break and zero-width spaces, and no field has a use for them.
-  const text = (await readText(path)).replace(/[^\S\n]|\u200b/g, ' ')
+  const text = decodeText(bytes).replace(/[^\S\n]|\u200b/g, ' ')
   try {
     return JSON.parse(text)
   } catch (error) {
@@ -76,7 +70,7 @@ function jsonMistake(text: string, { message }: Error): string {
 
 export async function readToken(dir: string): Promise<string> {
   const path = join(dir, FILES.token)
-  const token = await readText(path)
+  const token = decodeText(await readBytes(path))
   if (token.startsWith(TOKEN_PREFIX) && /^[\w-]{39,200}$/.test(token)) return token
   if (/^ocior(?!1_)\d+_/.test(token)) {
     throw new Error(`${path} has a newer format version. Upgrade ocior-mvba.`)
