@@ -5,7 +5,7 @@ import { toString as toText } from 'uint8arrays/to-string'
 import { crc32 } from '#crc32'
 import { StoreError } from '../errors.ts'
 
-export const FORMAT_VERSION = 2
+export const FORMAT_VERSION = 3
 
 /** Holds JSON, with no checksum, so that every release can read the version. */
 export const FORMAT_KEY = 'format'
@@ -26,20 +26,25 @@ export function encodeFormat(owner: Owner): Uint8Array {
   return fromString(JSON.stringify({ version: FORMAT_VERSION, ...owner }))
 }
 
-/** Gives the version, or throws if the store is not for this release and member. */
-export function checkFormat(bytes: Uint8Array, owner: Owner): number {
+/** Throws if the store is not for this release. */
+export function readFormat(bytes: Uint8Array): Partial<Owner> & { version: number } {
   let format: Partial<Owner & { version: number }> | null = null
   try {
     format = JSON.parse(toText(bytes))
   } catch {
     // Reported below.
   }
-  if (typeof format?.version !== 'number') throw damaged('its format version cannot be read')
-  if (format.version !== 1 && format.version !== FORMAT_VERSION) {
-    throw new StoreError(
-      `The store has format version ${format.version}, and this release reads up to version ${FORMAT_VERSION}. Upgrade ocior-mvba.`,
-    )
-  }
+  const version = format?.version
+  if (typeof version !== 'number') throw damaged('its format version cannot be read')
+  if (Number.isInteger(version) && version >= 1 && version <= FORMAT_VERSION) return { ...format, version }
+  throw new StoreError(
+    `The store has format version ${version}, and this release reads up to version ${FORMAT_VERSION}. Upgrade ocior-mvba.`,
+  )
+}
+
+/** Gives the version, or throws if the store is not for this release and member. */
+export function checkFormat(bytes: Uint8Array, owner: Owner): number {
+  const format = readFormat(bytes)
   if (format.committee !== owner.committee || format.peerId !== owner.peerId) {
     throw new StoreError(
       `The store belongs to member ${format.peerId} of committee ${format.committee}. Give each member of each committee its own.`,

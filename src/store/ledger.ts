@@ -25,6 +25,9 @@ export { damaged }
 
 const SILENT = 'This member has stopped sending; free or mend the disk and start it again.'
 
+/** How long a deletion waits for a write to share, so that an idle member gets the space back too. */
+const DELETION_MS = 1000
+
 type Changes = Map<string, Uint8Array | undefined>
 
 export class Ledger {
@@ -38,8 +41,11 @@ export class Ledger {
   private writing: Promise<void> | undefined
   /** Until then the start may refuse the store, and must leave it as it was. */
   private accepted = false
+  /** Whether the store had an older format when it was opened. */
+  upgraded = false
   /** Why nothing more is written, once the ledger has failed or closed. */
   private ended: Error | undefined
+  private deletionDue: ReturnType<typeof setTimeout> | undefined
   private readonly hangs = new Hangs()
 
   constructor(
@@ -68,11 +74,12 @@ export class Ledger {
   async open(owner: Owner): Promise<void> {
     const { store } = this
     if (store === undefined) return
-    await this.hangs.watch('Opening the store', () => store.open())
+    await this.hangs.watch('Opening the store', () => store.open((error) => this.fail(error)))
     const format = this.read(store, FORMAT_KEY)
     if (format === undefined) {
       for await (const _ of this.scan(store, '')) throw damaged('it has entries but no format version')
     } else if (checkFormat(format, owner) === FORMAT_VERSION) return
+    this.upgraded = format !== undefined
     this.changes.set(FORMAT_KEY, encodeFormat(owner))
   }
 
@@ -114,6 +121,11 @@ export class Ledger {
   delete(key: string): void {
     if (this.durable) this.changes.set(key, undefined)
     else this.changes.delete(key)
+    if (!this.durable || this.ended !== undefined) return
+    this.deletionDue ??= setTimeout(() => {
+      this.deletionDue = undefined
+      if (this.accepted && [...this.changes.values()].includes(undefined)) this.writeSoon()
+    }, DELETION_MS)
   }
 
   /** Deletes a key that was put only once. If no write has taken it yet, the store never hears of it. */
@@ -156,6 +168,7 @@ export class Ledger {
     if (this.accepted) this.writeSoon()
     await this.writing
     this.ended ??= new NotRunningError('The service has stopped.')
+    clearTimeout(this.deletionDue)
     if (store === undefined) return
     try {
       await this.hangs.watch('Closing the store', () => store.close())

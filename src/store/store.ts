@@ -2,7 +2,8 @@ import type { Problem } from '../problem.ts'
 
 /** Where a member keeps its journal and decisions. `ocior-mvba/node` has one on disk. */
 export interface Store {
-  open(): Promise<void>
+  /** A store that finds by itself that it is broken calls `failed`, which stops the member. */
+  open(failed?: (error: Error) => void): Promise<void>
   /** Synchronous, since it is asked between two frames. */
   get(key: string): Uint8Array | undefined
   /** The entries whose keys start with `prefix`, in the order of the keys. */

@@ -108,7 +108,7 @@ describe('a member refuses to start on a store', () => {
       },
       /says something else.*Keep the store/,
     ],
-    ['of a newer format', () => ['format', bytes('{"version":3}')], 'format version 3'],
+    ['of a newer format', () => ['format', bytes('{"version":4}')], 'format version 4'],
     ['of another member', () => ['format', bytes('{"version":1,"peerId":"B"}')], 'belongs to member B'],
     ['that lacks a record', () => [record(0), undefined], 'is missing'],
   ])('%s', async (_, change, reason) => {

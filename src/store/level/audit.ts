@@ -1,7 +1,7 @@
 /**
  * Checks a closed store's files, changing none. Left alone, LevelDB would skip the broken records of
- * its write-ahead log and then delete the log, read tables without their checksums, and take a missing
- * CURRENT for a new store. Each would make a member forget what it has said.
+ * its write-ahead log and then delete the log, and take a missing CURRENT for a new store. Each would make
+ * a member forget what it has said. What is in the tables is left to scrub.ts.
  *
  * A damaged last write looks like one that a crash tore. The file WRITTEN tells them apart: it counts
  * the changes that were reported as written, in LevelDB's own sequence numbers. It is updated after
@@ -12,15 +12,9 @@ import { dirname, join } from 'node:path'
 import { StoreError } from '../../errors.ts'
 import { createFile, syncFolder } from '../../platform/files.node.ts'
 import { damaged } from '../ledger.ts'
-import {
-  isSoundTable,
-  lastInTable,
-  liveLogs,
-  liveTables,
-  manifestName,
-  readManifest,
-  readRecordLog,
-} from './files.ts'
+import { liveLogs, liveTables, type Manifest, manifestName, readManifest, readRecordLog } from './files.ts'
+import { corrupt as corruptFile } from './scrub.ts'
+import { Corrupt, Table } from './table.ts'
 
 const VERSION = 1
 export const WRITTEN = 'WRITTEN'
@@ -39,6 +33,8 @@ export class WriteCounter {
   private constructor(
     private readonly file: FileHandle,
     private sequence: number,
+    /** As the audit found them. */
+    readonly tables: Manifest['tables'],
   ) {}
 
   /** Audits the store in `path`, which nobody may have open. Throws `StoreError` if it is damaged. */
@@ -52,13 +48,14 @@ export class WriteCounter {
     // A crash at the first start can leave it empty.
     const text = hasData || names.includes(WRITTEN) ? String(await read(WRITTEN)) : ''
     const written = hasData || text !== '' ? parseWritten(text, join(path, WRITTEN)) : 0
-    const from = async (sequence: number) => new WriteCounter(await open(join(path, WRITTEN), 'r+'), sequence)
-    if (hasData || written > 0) return from(await lastSequence(path, names, read, written))
+    const from = async ({ lastSequence, tables }: Manifest) =>
+      new WriteCounter(await open(join(path, WRITTEN), 'r+'), lastSequence, tables)
+    if (hasData || written > 0) return from(await checkFiles(path, names, read, written))
 
     await rm(join(path, WRITTEN), { force: true })
     await createFile(join(path, WRITTEN), writtenText(0))
     for (const folder of [path, dirname(path)]) await syncFolder(folder)
-    return from(0)
+    return from(readManifest([]))
   }
 
   /** It saves in the background, since on a disk that hangs a synchronous write would stop the whole process. */
@@ -96,14 +93,14 @@ function parseWritten(text: string, file: string): number {
   return Number(sequence)
 }
 
-/** The number of the last change that LevelDB will find. */
-async function lastSequence(
+/** Gives the manifest, with the number of the last change that LevelDB will find. */
+async function checkFiles(
   path: string,
   names: readonly string[],
   read: (name: string) => Promise<Buffer>,
   written: number,
-): Promise<number> {
-  const corrupt = (name: string): StoreError => damaged(`${join(path, name)} is corrupt or cut short`)
+): Promise<Manifest> {
+  const corrupt = (name: string): StoreError => corruptFile(join(path, name))
   const current = manifestName(await read('CURRENT'))
   if (current === undefined) throw corrupt('CURRENT')
   const edits = readRecordLog(await read(current))
@@ -111,7 +108,8 @@ async function lastSequence(
   const manifest = readManifest(edits.records)
 
   const tables = liveTables(manifest)
-  for (const name of tables) if (!isSoundTable(await read(name))) throw corrupt(name)
+  const present = new Set(names)
+  for (const name of tables) if (!present.has(name)) throw damaged(`${join(path, name)} is missing`)
 
   let last: number | undefined
   let suspect = current
@@ -130,10 +128,17 @@ async function lastSequence(
   }
   // The manifest's count does not vouch for an empty log either, so the tables must show the last change.
   let found = last ?? manifest.beforeLog
-  if (found === undefined)
-    for (const name of tables) found = Math.max(found ?? 0, lastInTable(await read(name)))
+  const newestFirst = tables.sort((a, b) => Number.parseInt(b, 10) - Number.parseInt(a, 10))
+  for (const name of found === undefined ? newestFirst : []) {
+    try {
+      found = Math.max(found ?? 0, Table.of(await read(name)).lastChange())
+    } catch (error) {
+      throw error instanceof Corrupt ? corrupt(name) : error
+    }
+    if (found >= written) break
+  }
   if ((found ?? 0) < written) {
     throw damaged(`writes that were finished are missing from ${join(path, suspect)}, or a later log is gone`)
   }
-  return Math.max(last ?? 0, manifest.lastSequence)
+  return { ...manifest, lastSequence: Math.max(last ?? 0, manifest.lastSequence) }
 }

@@ -1,6 +1,6 @@
 /**
- * Reads just enough of LevelDB's files to check them: the record logs (the write-ahead log and the
- * manifest) and the tables. LevelDB's doc/log_format.md and doc/table_format.md describe the layouts.
+ * Reads just enough of LevelDB's record logs, the write-ahead log and the manifest, to check them and to
+ * know which files the store consists of. LevelDB's doc/log_format.md describes the layout.
  */
 import { createRequire } from 'node:module'
 import { decode, encodingLength } from 'uint8-varint'
@@ -12,17 +12,26 @@ const BLOCK_SIZE = 32_768
 const HEADER_SIZE = 7
 const [FULL, FIRST, LAST] = [1, 2, 4]
 
-const FOOTER_SIZE = 48
-const TABLE_MAGIC = 0xdb4775248b80fb57n
+/** What follows a key in LevelDB's files: its kind, and the number of its change in seven bytes. */
+export const KEY_TRAILER = 8
+
+/** A key as a string with one character for each byte, so that `<` orders keys as LevelDB does. */
+export type RawKey = string
+
+export const rawKey = (key: string): RawKey => Buffer.from(key).toString('latin1')
+export const storedKey = (bytes: Buffer): RawKey => bytes.toString('latin1', 0, bytes.length - KEY_TRAILER)
+
+/** No UTF-8 has this byte. So a prefix and it come after every key with that prefix, and are no key. */
+export const BEYOND: RawKey = '\xff'
 
 /** LevelDB stores a CRC rotated, plus a constant. */
-function checksumFits(stored: number, bytes: Uint8Array): boolean {
+export function checksumFits(stored: number, bytes: Uint8Array): boolean {
   const crc = crc32c.buf(bytes)
   return stored === (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0
 }
 
 /** Throws if it runs off the end. */
-class Cursor {
+export class Cursor {
   at = 0
   constructor(private readonly bytes: Buffer) {}
 
@@ -45,21 +54,24 @@ class Cursor {
 interface RecordLog {
   /** Up to the first that is not whole. */
   readonly records: Buffer[]
+  /** How many bytes those take. */
+  readonly whole: number
   /** What stands in the place of the next record, if anything does. */
   readonly rest: Buffer
   /** Whether a record begins after a broken one, which a crash cannot bring about. */
   readonly holed: boolean
 }
 
-export function readRecordLog(file: Buffer): RecordLog {
+/** `file` is the log from `offset` on, where a record begins. */
+export function readRecordLog(file: Buffer, offset = 0): RecordLog {
   const records: Buffer[] = []
   let fragments: Buffer[] = []
   let broken = false
   let holed = false
   let whole = 0
-  for (let block = 0; block < file.length; block += BLOCK_SIZE) {
+  for (let block = -(offset % BLOCK_SIZE); block < file.length; block += BLOCK_SIZE) {
     const blockEnd = Math.min(block + BLOCK_SIZE, file.length)
-    for (let at = block; at + HEADER_SIZE <= blockEnd; ) {
+    for (let at = Math.max(block, 0); at + HEADER_SIZE <= blockEnd; ) {
       const type = file[at + 6]
       const end = at + HEADER_SIZE + file.readUInt16LE(at + 4)
       const begins = type === FULL || type === FIRST
@@ -78,7 +90,15 @@ export function readRecordLog(file: Buffer): RecordLog {
       at = end
     }
   }
-  return { records, rest: file.subarray(whole + HEADER_SIZE), holed }
+  return { records, whole, rest: file.subarray(whole + HEADER_SIZE), holed }
+}
+
+export interface TableInfo {
+  readonly name: string
+  readonly level: number
+  readonly size: number
+  readonly first: RawKey
+  readonly last: RawKey
 }
 
 export interface Manifest {
@@ -90,12 +110,15 @@ export interface Manifest {
    * manifest does not tell, since `lastSequence` counts what was written while the table was being flushed.
    */
   beforeLog?: number
-  readonly tables: Set<number>
+  /** By the name of the file. */
+  readonly tables: Map<string, TableInfo>
 }
 
 /** Applies the manifest's edits, each a list of tagged fields. */
-export function readManifest(edits: readonly Buffer[]): Manifest {
-  const manifest: Manifest = { logNumber: 0, lastSequence: 0, tables: new Set() }
+export function readManifest(
+  edits: readonly Buffer[],
+  manifest: Manifest = { logNumber: 0, lastSequence: 0, tables: new Map() },
+): Manifest {
   for (const edit of edits) {
     const { logNumber } = manifest
     const cursor = new Cursor(edit)
@@ -104,11 +127,9 @@ export function readManifest(edits: readonly Buffer[]): Manifest {
       return cursor
     }
     const addTable = (): void => {
-      manifest.tables.add(afterLevel().number())
-      // Its size, and its first and last keys.
-      cursor.number()
-      cursor.take()
-      cursor.take()
+      const [level, name, size] = [cursor.number(), numbered(cursor.number(), 'ldb'), cursor.number()]
+      const [first, last] = [storedKey(cursor.take()), storedKey(cursor.take())]
+      manifest.tables.set(name, { name, level, size, first, last })
     }
     const fields: Record<number, () => unknown> = {
       1: () => cursor.take(),
@@ -116,7 +137,7 @@ export function readManifest(edits: readonly Buffer[]): Manifest {
       3: () => cursor.number(),
       4: () => Object.assign(manifest, { lastSequence: cursor.number() }),
       5: () => afterLevel().take(),
-      6: () => manifest.tables.delete(afterLevel().number()),
+      6: () => manifest.tables.delete(numbered(afterLevel().number(), 'ldb')),
       7: addTable,
       9: () => cursor.number(),
     }
@@ -128,54 +149,18 @@ export function readManifest(edits: readonly Buffer[]): Manifest {
   return manifest
 }
 
-/** Throws unless the block that `handle` points to has its checksum. */
-function readBlock(file: Buffer, handle: Cursor): Buffer {
-  const start = handle.number()
-  const end = start + handle.number()
-  // A byte for the kind of compression comes between a block and its checksum.
-  if (checksumFits(file.readUInt32LE(end + 1), file.subarray(start, end + 1)))
-    return file.subarray(start, end)
-  throw new RangeError('wrong checksum')
-}
+/** The manifest of an open store. LevelDB only appends to it, for as long as it runs, so each edit is read once. */
+export class ManifestTail {
+  readonly contents = readManifest([])
+  /** Where the next edit begins. */
+  offset = 0
 
-/** Each key is stored as what it does not share with the one before. */
-function* blockEntries(block: Buffer): Generator<[key: Buffer, value: Buffer]> {
-  const restarts = block.readUInt32LE(block.length - 4)
-  const cursor = new Cursor(block.subarray(0, block.length - 4 * (restarts + 1)))
-  for (let key = Buffer.alloc(0); !cursor.done; ) {
-    const [shared, unshared, valueLength] = [cursor.number(), cursor.number(), cursor.number()]
-    key = Buffer.concat([key.subarray(0, shared), cursor.take(unshared)])
-    yield [key, cursor.take(valueLength)]
+  /** `bytes` are the file's from `offset` on. */
+  take(bytes: Buffer): void {
+    const { records, whole } = readRecordLog(bytes, this.offset)
+    readManifest(records, this.contents)
+    this.offset += whole
   }
-}
-
-/** The blocks of an uncompressed table: those of its Bloom filter, and those of its data. */
-function readTable(file: Buffer): Buffer[][] {
-  const footer = new Cursor(file.subarray(-FOOTER_SIZE))
-  return [readBlock(file, footer), readBlock(file, footer)].map((index) =>
-    Array.from(blockEntries(index), ([, handle]) => readBlock(file, new Cursor(handle))),
-  )
-}
-
-/** Whether every block of a table has its checksum. */
-export function isSoundTable(file: Buffer): boolean {
-  try {
-    readTable(file)
-    return file.readBigUInt64LE(file.length - 8) === TABLE_MAGIC
-  } catch {
-    return false
-  }
-}
-
-/** The number of the last change in a sound table. A key ends with its own, in seven bytes. */
-export function lastInTable(file: Buffer): number {
-  const [, data] = readTable(file)
-  let last = 0
-  for (const block of data) {
-    for (const [key] of blockEntries(block))
-      last = Math.max(last, Number(key.readBigUInt64LE(key.length - 8) >> 8n))
-  }
-  return last
 }
 
 const numbered = (number: number, extension: string): string =>
@@ -194,5 +179,4 @@ export function liveLogs({ logNumber }: Manifest, names: readonly string[]): str
     .map((number) => numbered(number, 'log'))
 }
 
-export const liveTables = ({ tables }: Manifest): string[] =>
-  [...tables].map((table) => numbered(table, 'ldb'))
+export const liveTables = ({ tables }: Manifest): string[] => [...tables.keys()]

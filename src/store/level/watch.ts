@@ -7,7 +7,7 @@ import { join, resolve } from 'node:path'
 import { errorCode } from '../../platform/files.node.ts'
 import type { Problem } from '../../problem.ts'
 import { WRITTEN } from './audit.ts'
-import { liveLogs, liveTables, type Manifest, manifestName, readManifest, readRecordLog } from './files.ts'
+import { liveLogs, liveTables, type Manifest, ManifestTail, manifestName } from './files.ts'
 
 const LOOK_MS = 2000
 /** A look that gets no further for this long is reported. A busy member may take longer over all its steps. */
@@ -31,7 +31,7 @@ export class Watch {
   loss: Error | undefined
   private readonly path: string
   private readonly seen = new Map<string, Seen>()
-  private manifest: { readonly from: string; readonly contents: Manifest } | undefined
+  private readonly manifest = new ManifestTail()
   private nextTable = 0
   private found: Problem | undefined
   /** When the look that is under way began its latest step. */
@@ -81,7 +81,7 @@ export class Watch {
 
   private async checkFiles(): Promise<void> {
     for (const name of ['', WRITTEN, 'LOCK', 'CURRENT']) await this.check(name)
-    const before = await this.readManifest()
+    const before = { ...(await this.readManifest()) }
     const names = await readdir(this.path)
     const [logs, tables] = [liveLogs(before, names), liveTables(before)]
     const present = new Set(names)
@@ -126,20 +126,25 @@ export class Watch {
 
   /** A log that was emptied has its size back after the next write, and zeros before that write. */
   private async checkStart(name: string): Promise<void> {
-    const file = await open(join(this.path, name))
-    const { buffer, bytesRead } = await file.read(Buffer.alloc(8), 0, 8, 0).finally(() => file.close())
-    if (bytesRead === 8 && buffer.every((byte) => byte === 0))
+    const start = await this.read(name, 0, 8)
+    if (start.length === 8 && start.every((byte) => byte === 0))
       throw new Loss(`its file ${name} has been cut short`)
+  }
+
+  private async read(name: string, start: number, length: number): Promise<Buffer> {
+    const file = await open(join(this.path, name))
+    const { buffer, bytesRead } = await file
+      .read(Buffer.alloc(length), 0, length, start)
+      .finally(() => file.close())
+    return buffer.subarray(0, bytesRead)
   }
 
   private async readManifest(): Promise<Manifest> {
     const name = manifestName(await readFile(join(this.path, 'CURRENT')))
     if (name === undefined) throw new Loss('its file CURRENT has been overwritten')
-    const from = `${name} ${(await this.check(name)).size}`
-    if (this.manifest?.from !== from) {
-      const { records } = readRecordLog(await readFile(join(this.path, name)))
-      this.manifest = { from, contents: readManifest(records) }
-    }
+    const { offset } = this.manifest
+    const unread = Number((await this.check(name)).size) - offset
+    if (unread > 0) this.manifest.take(await this.read(name, offset, unread))
     return this.manifest.contents
   }
 
