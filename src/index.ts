@@ -42,6 +42,7 @@ export type {
 } from './forming/types.ts'
 export type { LogEntry, LogOptions, LogStatus } from './log/types.ts'
 export type { LinkStatus, Traffic } from './network/network.ts'
+export { type MemberRelayComponents, memberRelay } from './network/relay/relay.ts'
 export type { Problem } from './problem.ts'
 export { mvba } from './service/service.ts'
 export type {

@@ -26,6 +26,18 @@ export const MAX_STREAMS = 512
 /** Connections with one peer that the host does not use. Two ends that dial at once make two, and a dead one may linger beside each. */
 export const MAX_CONNECTIONS = 4
 
+/** Circuits that a relay holds from one member to another. A dead one may linger beside the one in use. */
+export const CIRCUITS_PER_PAIR = 2
+
+/** Circuits a second that one member may ask a relay for. At once it may ask for two more for each member. */
+export const CIRCUIT_RATE = 16
+
+/** Bytes that a relay holds for one member that reads slowly, over all circuits. */
+export const MAX_RELAY_BACKLOG = 32 * MiB
+
+/** How long the making of one circuit may take. */
+export const RELAY_DIAL_MS = 10_000
+
 /** The most bytes on their way to one peer, and as many again of bulk. The rest waits its turn. */
 export const SEND_WINDOW = 4 * MiB
 

@@ -52,7 +52,8 @@ export function describeStatus({
   return lines.map(oneLine).join('\n')
 }
 
-function describeLink({ peerId, state, address, error, fingerprint }: LinkStatus): string {
+function describeLink({ peerId, state, address, relay, error, fingerprint }: LinkStatus): string {
+  if (relay !== undefined) return `connected  relayed through ${relay}`
   if (state === 'connected') return `connected  ${address?.replace(`/p2p/${peerId}`, '')}`
   if (state === 'missing') return `missing    ${error}`
   return `foreign    it has another fingerprint, ${fingerprint}`

@@ -1,30 +1,29 @@
 /** Keeps a conversation going with every peer of a ceremony, over the host's node, for as long as it takes. */
 import { type Connection, type Libp2p, type Stream, setMaxListeners } from '@libp2p/interface'
-import { peerIdFromString } from '@libp2p/peer-id'
-import { multiaddr } from '@multiformats/multiaddr'
 import { pipe } from 'it-pipe'
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
 import { FormingError } from '../errors.ts'
-import { withoutPeerId } from '../network/address-book.ts'
-import { dialsFirst, jittered } from '../network/dialling.ts'
+import { isDirect } from '../network/connections.ts'
+import {
+  COURTESY_MS,
+  dialsFirst,
+  FIRST_PAUSE_MS,
+  jittered,
+  LONGEST_RELAYED_PAUSE_MS,
+} from '../network/dialling.ts'
 import { LINK } from '../network/discovery.ts'
+import { type DialOptions, OtherPeerError, Paths } from '../network/paths.ts'
 import { FIRST_LINK_PROTOCOL, FORMING_PROTOCOL } from '../network/release.ts'
 import type { Ceremony } from './ceremony.ts'
 import { Conversation, frames } from './conversation.ts'
-import { MAX_ADDRESSES, type Refusal } from './messages.ts'
+import type { Refusal } from './messages.ts'
 
-const FIRST_PAUSE_MS = 100
 const LONGEST_PAUSE_MS = 2000
-/** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
-const COURTESY_MS = 1000
 
 interface MeshEvents {
   changed(): void
   turnedAway(peer: string, refusal: Refusal): void
 }
-
-/** Every address of a peer led to some other peer. */
-class MovedError extends Error {}
 
 export class Mesh {
   /** Why the last attempt to reach each peer failed. */
@@ -33,32 +32,41 @@ export class Mesh {
   rejection: FormingError | undefined
 
   private readonly conversations = new Map<Conversation, Promise<void>>()
+  private readonly relayed = new WeakSet<Conversation>()
   private readonly greetings = new Set<Stream>()
   private readonly dialling = new Set<string>()
   private readonly handled: string[] = []
   private readonly stopping = new AbortController()
+  private readonly paths: Paths
+  private withdraw: (() => void) | undefined
 
   constructor(
     private readonly node: Libp2p,
     private readonly ceremony: Ceremony,
     private readonly events: MeshEvents,
   ) {
+    this.paths = Paths.of(node)
     setMaxListeners(Number.POSITIVE_INFINITY, this.stopping.signal)
   }
 
   async start(): Promise<void> {
-    await this.handle(FORMING_PROTOCOL, (stream, peer) => this.answer(stream, peer))
+    // Those who have proved the invite, to this member or to the creator.
+    this.withdraw = this.paths.admit(() =>
+      this.ceremony.members.map((peerId) => ({ peerId, multiaddrs: [] })),
+    )
+    await this.handle(FORMING_PROTOCOL, (stream, connection) => this.answer(stream, connection))
     // A node that runs another committee already has this handler.
     if (this.node.getProtocols().includes(LINK.id)) return
     // Forming is the same in both versions of the wire format, so the others may run either.
     for (const id of [LINK.id, FIRST_LINK_PROTOCOL]) {
-      await this.handle(id, (stream, peer) => this.overhear(stream, peer))
+      await this.handle(id, (stream, { remotePeer }) => this.overhear(stream, remotePeer.toString()))
     }
   }
 
   /** Sends what is new, and dials the peers that are new. */
   update(): void {
     for (const conversation of this.conversations.keys()) conversation.flush()
+    this.leaveRelays()
     for (const peer of this.ceremony.peers) {
       if (!this.dialling.has(peer)) void this.keepTalking(peer)
       this.dialling.add(peer)
@@ -79,25 +87,40 @@ export class Mesh {
 
   async stop(): Promise<void> {
     this.stopping.abort()
+    this.withdraw?.()
     for (const conversation of this.conversations.keys()) conversation.abort('the ceremony is over')
     for (const stream of this.greetings) stream.abort(new Error('the ceremony is over'))
     await this.node.unhandle(this.handled.splice(0))
   }
 
-  private async handle(protocol: string, accept: (stream: Stream, peer: string) => Promise<void>) {
-    await this.node.handle(protocol, async (stream, { remotePeer }) => {
+  private async handle(protocol: string, accept: (stream: Stream, connection: Connection) => Promise<void>) {
+    await this.node.handle(protocol, async (stream, connection) => {
       if (this.stopping.signal.aborted) stream.abort(new Error('the ceremony is over'))
-      else await accept(stream, remotePeer.toString())
+      else await accept(stream, connection)
     })
     this.handled.push(protocol)
   }
 
-  private async answer(stream: Stream, peer: string): Promise<void> {
+  /** The dialler is the last to know that a conversation stands, so it is the one to end those that came before. */
+  private leaveRelays(): void {
+    const direct = new Set<string>()
+    for (const conversation of [...this.conversations.keys()].reverse()) {
+      const { peer, admitted, stream } = conversation
+      if (!this.relayed.has(conversation)) {
+        if (admitted && stream.direction === 'outbound') direct.add(peer)
+      } else if (direct.has(peer)) conversation.abort('there is a direct path')
+    }
+  }
+
+  private async answer(stream: Stream, connection: Connection): Promise<void> {
+    const peer = connection.remotePeer.toString()
     // One inbound stream a peer bounds what a stranger can hold, and replaces one that died unnoticed.
     for (const other of this.conversations.keys()) {
+      // A relayed one holds the peer's seat until the direct one does.
+      if (other.admitted && this.relayed.has(other) && isDirect(connection)) continue
       if (other.peer === peer && other.stream.direction === 'inbound') other.abort('a newer stream came')
     }
-    const { refusal } = await this.converse(stream, peer)
+    const { refusal } = await this.converse(stream, connection)
     if (refusal !== undefined && !this.stopping.signal.aborted) this.events.turnedAway(peer, refusal)
   }
 
@@ -120,10 +143,15 @@ export class Mesh {
     stream.abort(new Error('this member is still forming the committee'))
   }
 
-  private async converse(stream: Stream, peer: string): Promise<Conversation> {
+  private async converse(stream: Stream, connection: Connection): Promise<Conversation> {
+    const peer = connection.remotePeer.toString()
     const conversation = new Conversation(stream, peer, this.ceremony, this.events.changed)
     const over = conversation.run()
     this.conversations.set(conversation, over)
+    if (!isDirect(connection)) {
+      this.relayed.add(conversation)
+      if (this.ceremony.peers.includes(peer)) void this.seekDirect(conversation)
+    }
     await over
     this.conversations.delete(conversation)
     if (conversation.admitted && !this.isLinked(peer)) {
@@ -145,13 +173,13 @@ export class Mesh {
     }
   }
 
-  private async call(peer: string): Promise<void> {
-    let connection: Connection | undefined
+  private async call(peer: string, over?: Connection): Promise<void> {
+    let connection = over
     try {
-      connection = await this.connect(peer)
+      connection ??= await this.paths.connect(peer, this.dialOptions(peer))
       const stream = await connection.newStream(FORMING_PROTOCOL)
       if (this.stopping.signal.aborted) return stream.abort(new Error('the ceremony is over'))
-      const { refusal } = await this.converse(stream, peer)
+      const { refusal } = await this.converse(stream, connection)
       if (refusal !== undefined) this.refused(peer, refusal)
     } catch (error) {
       const { name, message } = error as Error
@@ -159,7 +187,7 @@ export class Mesh {
       this.errors.set(peer, name === 'UnsupportedProtocolError' ? idle : message)
       // A connection on which no stream opens is dead, whatever its status says.
       if (name === 'TimeoutError') connection?.abort(error as Error)
-      if (error instanceof MovedError) this.reject('invite', `${message}, not its creator ${peer}`)
+      if (error instanceof OtherPeerError) this.reject('invite', `${message}, not its creator ${peer}`)
     }
     this.events.changed()
   }
@@ -183,30 +211,19 @@ export class Mesh {
     this.rejection = new FormingError(reason, message, this.ceremony.creator)
   }
 
-  /** Tries what the ceremony knows, then what the host's discovery modules have put in the peer store. */
-  private async connect(peer: string): Promise<Connection> {
-    const peerId = peerIdFromString(peer)
-    const open = this.node
-      .getConnections(peerId)
-      .findLast(({ status, limits }) => status === 'open' && !limits)
-    if (open !== undefined) return open
-    const discovered = (await this.node.peerStore.get(peerId).catch(() => undefined))?.addresses ?? []
-    const addresses = new Set([
-      ...this.ceremony.addressesOf(peer),
-      ...discovered.slice(0, 2 * MAX_ADDRESSES).map((address) => withoutPeerId(address.multiaddr, peerId)),
-    ])
-    const errors: Error[] = []
-    for (const address of addresses) {
-      try {
-        return await this.node.dial(multiaddr(`${address}/p2p/${peer}`), { signal: this.stopping.signal })
-      } catch (error) {
-        const moved = isOtherPeer(error as Error)
-        errors.push(moved ? new MovedError(`another peer answers at ${address}`) : (error as Error))
-      }
+  /** While `relayed` lasts, seeks a direct path. `update` ends it once there is a conversation on that. */
+  private async seekDirect(relayed: Conversation): Promise<void> {
+    const { peer } = relayed
+    for (let pause = COURTESY_MS; ; pause = Math.min(2 * pause, LONGEST_RELAYED_PAUSE_MS)) {
+      await this.sleep(pause)
+      if (this.stopping.signal.aborted || !this.conversations.has(relayed)) return
+      const connection = await this.paths.connectDirectly(peer, this.dialOptions(peer)).catch(() => undefined)
+      if (connection !== undefined) await this.call(peer, connection)
     }
-    throw (
-      errors.find((error) => !(error instanceof MovedError)) ?? errors[0] ?? new Error('no address is known')
-    )
+  }
+
+  private dialOptions(peer: string): DialOptions {
+    return { addresses: this.ceremony.addressesOf(peer), signal: this.stopping.signal }
   }
 
   private async sleep(ms: number): Promise<void> {
@@ -219,9 +236,4 @@ export class Mesh {
     signal.removeEventListener('abort', resolve)
     clearTimeout(timer)
   }
-}
-
-/** When Noise is the one to notice, libp2p wraps its error in a general one and keeps only the words. */
-function isOtherPeer({ name, message }: Error): boolean {
-  return name === 'UnexpectedPeerError' || message.includes('does not match expected remote identity key')
 }

@@ -3,7 +3,7 @@
  * committee's addresses and the members' signed peer records are kept here. A record can be passed on
  * by anyone, which is how a member that moved is found again through any member that it reaches.
  */
-import type { PeerId, PeerStore, PrivateKey } from '@libp2p/interface'
+import type { PeerId, PrivateKey } from '@libp2p/interface'
 import type { AddressManager } from '@libp2p/interface-internal'
 import { peerIdFromPublicKey } from '@libp2p/peer-id'
 import { PeerRecord, RecordEnvelope } from '@libp2p/peer-record'
@@ -12,14 +12,13 @@ import { equalBytes } from '../../protocols/core/bytes.ts'
 import { fieldsNumbered } from '../../protocols/core/fields.ts'
 import type { Committee } from '../committee/committee.ts'
 
-const MAX_ADDRESSES = 16
+export const MAX_RECORD_ADDRESSES = 16
 const MAX_RECORD_SIZE = 8192
 const LOOPBACK = /^\/(ip4\/127\.|ip6\/::1\/)/
 
 export interface AddressBookComponents {
   peerId: PeerId
   privateKey: PrivateKey
-  peerStore: PeerStore
   addressManager: AddressManager
 }
 
@@ -44,27 +43,13 @@ export class AddressBook {
 
   get ownAddresses(): string[] {
     const { peerId, addressManager } = this.components
-    return publicAddresses(addressManager.getAddresses(), peerId).slice(0, MAX_ADDRESSES)
+    return publicAddresses(addressManager.getAddresses(), peerId).slice(0, MAX_RECORD_ADDRESSES)
   }
 
-  /** Its own word first, then the committee's, then what the host has discovered. */
-  async addressesOf(member: number): Promise<Multiaddr[]> {
-    const peerId = this.peerIds[member]
-    const discovered = await this.components.peerStore.get(peerId).catch(() => undefined)
-    const all = [
-      ...(this.entries.get(member)?.record.multiaddrs ?? []),
-      ...this.committee.members[member].multiaddrs,
-      ...(discovered?.addresses.slice(0, MAX_ADDRESSES).map((address) => address.multiaddr) ?? []),
-    ]
-    const bare = new Set(all.map((address) => withoutPeerId(address, peerId)))
-    return [...bare].flatMap((address) => {
-      try {
-        return [multiaddr(`${address}/p2p/${peerId}`)]
-      } catch {
-        // Valid bytes can have a text that is not, and the host's discovery checks only the bytes.
-        return []
-      }
-    })
+  /** Its own word first, then the committee's. */
+  addressesOf(member: number): (Multiaddr | string)[] {
+    const own = this.entries.get(member)?.record.multiaddrs ?? []
+    return [...own, ...this.committee.members[member].multiaddrs]
   }
 
   /** A new record of this member, if its addresses are not those of its last one. */
@@ -107,8 +92,8 @@ export class AddressBook {
 function checkFields(envelope: Uint8Array): void {
   for (const key of fieldsNumbered(1, envelope, 4)) fieldsNumbered(2, key, 2)
   for (const record of fieldsNumbered(3, envelope, 4)) {
-    const addresses = fieldsNumbered(3, record, 3 + MAX_ADDRESSES)
-    if (addresses.length > MAX_ADDRESSES) throw new Error('the record has too many addresses')
+    const addresses = fieldsNumbered(3, record, 3 + MAX_RECORD_ADDRESSES)
+    if (addresses.length > MAX_RECORD_ADDRESSES) throw new Error('the record has too many addresses')
     for (const address of addresses) fieldsNumbered(1, address, 1)
   }
 }

@@ -1,29 +1,37 @@
-/** Dials one member whenever there is no connection to it. libp2p's own redial gives up after half a minute. */
-import type { Connection, PeerId } from '@libp2p/interface'
-import type { ConnectionManager } from '@libp2p/interface-internal'
+/**
+ * Dials one member whenever there is no connection to it, and seeks a direct one while there is only a relayed one.
+ * libp2p's own redial gives up after half a minute.
+ */
+import type { PeerId } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { FIRST_PAUSE_MS, jittered, LONGEST_PAUSE_MS } from './dialling.ts'
-
-/** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
-const COURTESY_MS = 1000
+import {
+  COURTESY_MS,
+  FIRST_PAUSE_MS,
+  jittered,
+  LONGEST_PAUSE_MS,
+  LONGEST_RELAYED_PAUSE_MS,
+} from './dialling.ts'
+import type { Paths } from './paths.ts'
 
 export interface DiallerInit {
-  readonly connectionManager: ConnectionManager
+  readonly paths: Paths
   readonly peerId: PeerId
   readonly dialsFirst: boolean
-  addresses(): Promise<Multiaddr[]>
+  addresses(): (Multiaddr | string)[]
 }
 
-/** `mute`: there are connections, and the peer answers on none. */
-export type Contact = 'none' | 'mute' | 'connected'
+/** `mute`: there are connections, and the peer answers on none. `relayed`: it does on no direct one. */
+export type Contact = 'none' | 'mute' | 'relayed' | 'direct'
+
+/** What a dial could gain. */
+const WANTS = { none: 'any', mute: 'any', relayed: 'direct', direct: 'nothing' } as const
 
 export class Dialler {
-  /** The connections that the service made, unlike those of the host. */
-  readonly dialled = new WeakSet<Connection>()
-
   private contact: Contact = 'none'
   private running = true
-  private interrupt = Promise.withResolvers<void>()
+  private interrupt = new AbortController()
+  /** The next pause, by what is wanted. */
+  private readonly pauses = { any: FIRST_PAUSE_MS, direct: FIRST_PAUSE_MS }
 
   constructor(
     private readonly init: DiallerInit,
@@ -31,79 +39,83 @@ export class Dialler {
   ) {}
 
   async run(): Promise<void> {
-    let pause = FIRST_PAUSE_MS
-    let courteous = !this.init.dialsFirst
     while (this.running) {
-      this.interrupt = Promise.withResolvers()
+      const { wants } = this
       const since = performance.now()
-      if (this.isConnected()) {
-        await this.interrupt.promise
-        if (performance.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS
-        courteous = !this.init.dialsFirst
-        this.interrupt = Promise.withResolvers()
-        await this.sleep(pause)
-      } else if (courteous) {
-        courteous = false
-        await this.sleep(COURTESY_MS)
-        continue
-      } else {
-        await Promise.race([this.dial(this.contact === 'mute'), this.interrupt.promise])
-        if (this.isConnected()) continue
-        // A dial that nobody answered has been a pause already.
-        await this.sleep(Math.max(FIRST_PAUSE_MS, pause - (performance.now() - since)))
-      }
-      pause = Math.min(2 * pause, LONGEST_PAUSE_MS)
+      if (wants === 'nothing') while (this.running && this.wants === wants) await this.sleep()
+      else await this.seek(wants)
+      if (wants === 'any') continue
+      // A connection that has held earns a fresh start. After one that has not, the pauses go on growing.
+      if (performance.now() - since > LONGEST_PAUSE_MS) this.pauses.any = this.pauses.direct = FIRST_PAUSE_MS
+      if (this.wants === 'any') await this.sleep(this.nextPause('any'))
     }
   }
 
   setContact(contact: Contact): void {
-    const was = this.isConnected()
+    const { wants } = this
     this.contact = contact
-    if (was !== this.isConnected()) this.interrupt.resolve()
+    if (wants !== this.wants) this.interrupt.abort()
   }
 
   addressesChanged(): void {
-    if (!this.isConnected()) this.interrupt.resolve()
+    if (this.wants !== 'nothing') this.interrupt.abort()
   }
 
   /** Dials now, even if there is a connection. */
   renew(): void {
-    if (this.isConnected()) void this.dial(true)
-    else this.interrupt.resolve()
+    if (this.wants === 'nothing') void this.dial('direct')
+    else this.interrupt.abort()
   }
 
   stop(): void {
     this.running = false
-    this.interrupt.resolve()
+    this.interrupt.abort()
   }
 
-  private isConnected(): boolean {
-    return this.contact === 'connected'
+  private get wants(): (typeof WANTS)[Contact] {
+    return WANTS[this.contact]
   }
 
-  private async dial(force: boolean): Promise<void> {
-    const { connectionManager, peerId } = this.init
-    const { interrupt } = this
-    const addresses = await this.init.addresses().catch(() => [])
-    let reason = 'no address is known'
-    // One at a time, so that a stale address cannot use up the time of the others.
-    // With no address at all, the host's peer routing may find one.
-    for (const target of addresses.length > 0 ? addresses : [peerId]) {
-      if (!this.running || interrupt !== this.interrupt) return
-      try {
-        this.dialled.add(await connectionManager.openConnection(target, { force }))
-        return
-      } catch (error) {
-        if (addresses.length > 0) reason = (error as Error).message
-      }
+  private async seek(wants: 'any' | 'direct'): Promise<void> {
+    const sought = () => this.running && this.wants === wants
+    // A direct connection that broke at once must not be dialled again at once.
+    const wait = (this.init.dialsFirst ? 0 : COURTESY_MS) + (wants === 'direct' ? this.nextPause(wants) : 0)
+    if (wait > 0) await this.sleep(wait)
+    while (sought()) {
+      const since = performance.now()
+      this.interrupt = new AbortController()
+      await this.dial(wants)
+      if (this.interrupt.signal.aborted) continue
+      // A dial that nobody answered has been a pause already.
+      await this.sleep(Math.max(FIRST_PAUSE_MS, this.nextPause(wants) - (performance.now() - since)))
     }
-    if (this.contact === 'none') this.failed(reason)
   }
 
-  private async sleep(ms: number): Promise<void> {
-    if (!this.running || this.isConnected()) return
-    const timer = setTimeout(this.interrupt.resolve, jittered(ms))
-    await this.interrupt.promise
+  private nextPause(wants: 'any' | 'direct'): number {
+    const pause = this.pauses[wants]
+    this.pauses[wants] = Math.min(2 * pause, wants === 'any' ? LONGEST_PAUSE_MS : LONGEST_RELAYED_PAUSE_MS)
+    return pause
+  }
+
+  private async dial(wants: 'any' | 'direct'): Promise<void> {
+    const { paths, peerId, addresses } = this.init
+    const { signal } = this.interrupt
+    const options = { addresses: addresses(), signal, anew: this.contact !== 'none' }
+    try {
+      await paths[wants === 'any' ? 'connect' : 'connectDirectly'](peerId.toString(), options)
+    } catch (error) {
+      if (this.contact === 'none' && !signal.aborted) this.failed((error as Error).message)
+    }
+  }
+
+  /** Until the next interruption, or for about `ms`. */
+  private async sleep(ms?: number): Promise<void> {
+    if (!this.running) return
+    const { promise, resolve } = Promise.withResolvers<unknown>()
+    this.interrupt = new AbortController()
+    this.interrupt.signal.addEventListener('abort', resolve)
+    const timer = ms === undefined ? undefined : setTimeout(resolve, jittered(ms))
+    await promise
     clearTimeout(timer)
   }
 }

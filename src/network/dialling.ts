@@ -13,3 +13,8 @@ export function jittered(ms: number): number {
 /** Pauses between attempts double from the first to the longest. */
 export const FIRST_PAUSE_MS = 100
 export const LONGEST_PAUSE_MS = 4000
+/** While a relay carries the traffic, a direct path is sought less often. */
+export const LONGEST_RELAYED_PAUSE_MS = 20_000
+
+/** How long the member that is not a pair's dialler leaves the other to it. Either may be behind a NAT. */
+export const COURTESY_MS = 1000

@@ -9,6 +9,7 @@ import { note, streamHead } from '../../protocols/core/frame.ts'
 import { WIRE_VERSION } from '../../protocols/core/sub-protocol.ts'
 import { MAX_STREAMS, SILENT_TICKS, TICK_MS } from '../limits.ts'
 import { afterReads } from '../platform/after-reads.ts'
+import { isDirect } from './connections.ts'
 import { FIRST_PAUSE_MS, jittered, LONGEST_PAUSE_MS } from './dialling.ts'
 import { LINK } from './discovery.ts'
 import { INTRODUCTION_SIZE, type Run, readIntroduction } from './probes.ts'
@@ -44,6 +45,7 @@ interface Attempt {
 
 export class Line {
   readonly metAt = performance.now()
+  readonly direct: boolean
   /** When the last probe that was answered had been sent. The process at the other end ran after that. */
   aliveAt = Number.NEGATIVE_INFINITY
   /** From an attempt that went unanswered until the next answer. */
@@ -67,6 +69,7 @@ export class Line {
     private readonly greeting: Uint8Array,
     private readonly owner: LineOwner,
   ) {
+    this.direct = isDirect(connection)
     connection.addEventListener('close', ({ error }) => {
       this.timedOut = error?.name === 'TimeoutError' || error?.name === 'AbortError'
     })
@@ -91,6 +94,11 @@ export class Line {
   /** Whether the peer has answered since the last tick. */
   get answering(): boolean {
     return this.run !== undefined && this.attempt?.silentFor === 0
+  }
+
+  /** Whether the peer has let half the time pass after which the line is mute. */
+  get late(): boolean {
+    return (this.attempt?.silentFor ?? 0) > SILENT_TICKS / 2
   }
 
   probe(answered?: () => void): void {

@@ -4,12 +4,14 @@
  * That is the newest on which the member answers: a peer that dials again has often lost the old one
  * unnoticed, so a member that restarts or moves takes over at once. But if the older process is seen alive
  * after a newer one has come, two run with one key. The one that has run longer is then kept, and both are told.
+ * A relayed line gives way to any direct one on which the member has answered since the relayed one came.
  */
 import type { Connection } from '@libp2p/interface'
 import { MAX_CONNECTIONS, SILENT_TICKS, TICK_MS } from '../limits.ts'
-import { Dialler, type DiallerInit } from './dialler.ts'
+import { type Contact, Dialler, type DiallerInit } from './dialler.ts'
 import { Line } from './line.ts'
 import { Outbox, type OutboxInit } from './outbox.ts'
+import { wasDialled } from './paths.ts'
 import type { Run } from './probes.ts'
 import { tuneConnection } from './shims/connection.ts'
 import { StalledError } from './stream-pool.ts'
@@ -20,6 +22,9 @@ const FLAPS_WITHIN_MS = 30_000
 const AFTER_FLAPS_MS = 5000
 /** Long enough for a new outbox to stall as well. */
 const AFTER_STALL_MS = (SILENT_TICKS + 3) * TICK_MS
+
+/** How long a relayed line stays beside a direct one, so that the peer moves too and what is on its way arrives. */
+const OVERLAP_MS = 2 * TICK_MS
 
 /** Peers see a process's age late by their distance, so closer ages are told apart by name. */
 const SAME_AGE_MS = 500
@@ -96,6 +101,7 @@ export class Link {
 
   tick(): void {
     if (this.current?.line.answering) this.outbox?.tick()
+    this.leaveRelays()
     for (const line of this.lines) line.tick()
     this.connectionsChanged()
   }
@@ -107,8 +113,7 @@ export class Link {
 
   connectionsChanged(): void {
     if (!this.running) return
-    const { connectionManager, peerId } = this.init
-    const open = connectionManager.getConnections(peerId).filter(({ status }) => status === 'open')
+    const open = this.init.paths.connectionsTo(this.init.peerId)
     const spare = open.filter((connection) => connection !== this.current?.line.connection)
     const surplus = spare.slice(0, Math.max(0, open.length - MAX_CONNECTIONS))
     const usable = open.filter((connection) => !connection.limits && !surplus.includes(connection))
@@ -161,10 +166,8 @@ export class Link {
     const usable = lines.filter((line) => line.open && line.listening !== false && line.heard !== false)
     // A move costs frames and streams, so none is made to a line that has not answered yet.
     const inUse = usable.find((line) => line === this.current?.line)
-    const best = usable.findLast(({ run }) => run !== undefined) ?? inUse ?? usable.at(-1)
-    this.dialler.setContact(
-      lines.some(({ mute }) => !mute) ? 'connected' : lines.length > 0 ? 'mute' : 'none',
-    )
+    const best = preferred(usable.filter(({ run }) => run !== undefined)) ?? inUse ?? usable.at(-1)
+    this.dialler.setContact(contactOver(lines))
     if (best?.run !== undefined && best.run.name !== this.trouble.run) {
       this.trouble = { run: best.run.name, failures: [], probation: 0 }
     }
@@ -175,6 +178,17 @@ export class Link {
     this.outbox = new Outbox(best, this.init)
     this.epoch++
     this.init.opened()
+  }
+
+  private leaveRelays(): void {
+    const { current } = this
+    if (!current?.line.direct || !current.line.answering) return
+    for (const { direct, metAt, connection, listening } of this.lines) {
+      // A second process with the peer's key stays, to be told so.
+      if (direct || listening === false || current.line.aliveAt < Math.max(metAt, current.since) + OVERLAP_MS)
+        continue
+      this.discard(connection, new Error('there is a direct connection'))
+    }
   }
 
   private rank(): void {
@@ -210,12 +224,25 @@ export class Link {
 
   /** Closes a connection, unless the host has dialled it or has a stream on it. */
   private discard(connection: Connection, reason: Error): void {
-    if (connection.direction === 'outbound' && !this.dialler.dialled.has(connection)) return
+    if (connection.direction === 'outbound' && !wasDialled(connection)) return
     const isHosts = connection.streams.some(({ protocol, direction }) =>
       protocol === '' ? direction === 'outbound' : !protocol.startsWith('/ocior/'),
     )
     if (!isHosts) connection.abort(reason)
   }
+}
+
+function preferred(lines: readonly Line[]): Line | undefined {
+  const newest = lines.at(-1)
+  if (newest === undefined || newest.direct) return newest
+  return lines.findLast(({ direct, aliveAt }) => direct && aliveAt >= newest.metAt) ?? newest
+}
+
+/** There are other relays to be had, so a relayed line is not waited for as long. */
+function contactOver(lines: readonly Line[]): Contact {
+  if (lines.some(({ direct, mute }) => direct && !mute)) return 'direct'
+  if (lines.some(({ mute, late }) => !mute && !late)) return 'relayed'
+  return lines.length > 0 ? 'mute' : 'none'
 }
 
 /** Whether the lines lead to two processes that have run at the same time, of which `one` began first. */

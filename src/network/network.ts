@@ -6,6 +6,7 @@ import type {
   Connection,
   Libp2pEvents,
   PeerId,
+  PeerStore,
   PeerUpdate,
   Stream,
   TypedEventTarget,
@@ -30,6 +31,7 @@ import { Link } from './link.ts'
 import { MemberTags } from './member-tags.ts'
 import type { LinkMessage } from './messages.pb.ts'
 import type { Outbox, StreamMode } from './outbox.ts'
+import { Paths } from './paths.ts'
 import { introducer } from './probes.ts'
 import {
   copyProblems,
@@ -43,6 +45,7 @@ import {
 import { RELEASE_PROTOCOL, tellVersion } from './release.ts'
 
 export interface NetworkComponents extends AddressBookComponents {
+  peerStore: PeerStore
   registrar: Registrar
   connectionManager: ConnectionManager
   events: TypedEventTarget<Libp2pEvents>
@@ -83,6 +86,7 @@ export class Network {
   private readonly members: ReadonlyMap<string, number>
   /** By member, without this one. */
   private readonly peers = new Map<number, Peer>()
+  private readonly paths: Paths
   private readonly book: AddressBook
   private readonly discovery: Discovery
   private readonly tags: MemberTags
@@ -93,6 +97,7 @@ export class Network {
   /** Ticks in a row at which too few members were in reach. */
   private shortFor = 0
   private timer: ReturnType<typeof setInterval> | undefined
+  private withdraw: (() => void) | undefined
 
   constructor(
     private readonly components: NetworkComponents,
@@ -107,6 +112,7 @@ export class Network {
       this.traffic[name] = { messagesSent: 0, bytesSent: 0, messagesReceived: 0, bytesReceived: 0 }
     }
     this.tags = new MemberTags(components.peerStore, this.peerIds.toSpliced(self, 1))
+    this.paths = new Paths(components)
     this.book = new AddressBook(components, committee, this.peerIds)
     this.discovery = new Discovery({
       book: this.book,
@@ -134,6 +140,8 @@ export class Network {
   async listen(): Promise<void> {
     const { registrar } = this.components
     const limits = { maxInboundStreams: MAX_STREAMS, maxOutboundStreams: MAX_STREAMS }
+    const roll = this.init.committee.members.map(({ peerId }) => ({ peerId, multiaddrs: [] }))
+    this.withdraw = this.paths.admit(() => roll)
     // A peer that finds `link` goes on to use the others, so it comes last.
     for (const protocol of this.protocols.toReversed()) {
       await registrar.handle(
@@ -170,6 +178,7 @@ export class Network {
     events.removeEventListener('peer:update', this.onPeerUpdate)
     this.discovery.stop()
     this.tags.stop()
+    this.withdraw?.()
     clearInterval(this.timer)
     for (const { link, inbox } of this.peers.values()) {
       link.stop()
@@ -267,7 +276,7 @@ export class Network {
     const { committee, self, streams, budgets } = this.init
     const fingerprint = fromString(committee.fingerprint, 'hex')
     return new Link({
-      connectionManager: this.components.connectionManager,
+      paths: this.paths,
       peerId: this.peerIds[member],
       dialsFirst: dialsFirst(self, member),
       streams,

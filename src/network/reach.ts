@@ -1,5 +1,6 @@
 /** What the links say about this member's reach, for status and for people. */
 import type { Problem } from '../problem.ts'
+import { relayIn } from './connections.ts'
 import type { Inbox } from './inbox.ts'
 import type { Link } from './link.ts'
 import { describeVersion } from './release.ts'
@@ -11,6 +12,8 @@ export interface LinkStatus {
   readonly state: 'connected' | 'missing' | 'foreign'
   /** The peer's end of the connection, while `connected`. */
   readonly address?: string
+  /** The peer ID of the relay, while `connected` through one. */
+  readonly relay?: string
   /** Why frames do not get through, while `missing`. */
   readonly error?: string
   /** The peer's fingerprint, while `foreign`. */
@@ -31,7 +34,8 @@ export function linkStatus({ peerId, link, inbox }: Peer): LinkStatus {
   const { state } = link
   if (typeof state === 'string') return missing(state)
   if (!inbox.greeted) return missing('it answers, but has no stream open to this member')
-  return { peerId, state: 'connected', address: state.remoteAddr.toString() }
+  const relay = relayIn(state.remoteAddr)
+  return { peerId, state: 'connected', address: state.remoteAddr.toString(), ...(relay && { relay }) }
 }
 
 /** `t` peers may be away. */

@@ -3,23 +3,21 @@
  * IDs and not by their places in a committee, so this works with any peer and across a change of members.
  */
 import type { Connection, Stream } from '@libp2p/interface'
-import type { ConnectionManager, Registrar } from '@libp2p/interface-internal'
-import { peerIdFromString } from '@libp2p/peer-id'
-import { multiaddr } from '@multiformats/multiaddr'
+import type { Registrar } from '@libp2p/interface-internal'
 import { encode as varint } from 'uint8-varint'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { protocolId } from '../../protocols/core/sub-protocol.ts'
 import { afterReads } from '../platform/after-reads.ts'
 import { FrameReader } from './frame-reader.ts'
+import { Paths, type PathsComponents } from './paths.ts'
 
 /** Questions in flight to one peer. Further ones wait. Twice as many are taken from one, since some may have been given up. */
 const IN_FLIGHT = 4
 /** A stream on which nothing has moved for this long is given up. An answer must begin within it. */
 const SILENCE_MS = 30_000
 
-export interface RequestsComponents {
+export interface RequestsComponents extends PathsComponents {
   registrar: Registrar
-  connectionManager: ConnectionManager
 }
 
 interface RequestsInit {
@@ -29,12 +27,13 @@ interface RequestsInit {
   allowed(peerId: string): boolean
   /** A throw refuses the question, and the asker's call rejects. `signal` aborts when the asker has gone. */
   answer(peerId: string, question: Uint8Array, signal: AbortSignal): Uint8Array | Promise<Uint8Array>
-  /** Where to dial a peer to which there is no connection. Without it, such a peer is out of reach. */
+  /** Where to dial a peer to which there is no connection, before all that `Paths` knows of. */
   addresses?(peerId: string): readonly string[]
 }
 
 export class Requests {
   private readonly protocol: string
+  private readonly paths: Paths
   private readonly stopping = new AbortController()
   private readonly streams = new Set<Stream>()
   /** By peer: how many of its questions are being answered. */
@@ -48,6 +47,7 @@ export class Requests {
     private readonly init: RequestsInit,
   ) {
     this.protocol = protocolId(init.name)
+    this.paths = new Paths(components)
   }
 
   async start(): Promise<void> {
@@ -107,27 +107,10 @@ export class Requests {
   }
 
   private async open(peerId: string, signal: AbortSignal): Promise<Stream> {
-    const connection = await this.connect(peerId, signal)
+    const connection = await this.paths.connect(peerId, { addresses: this.init.addresses?.(peerId), signal })
     // In a turn of its own, like every stream of the pool.
     await new Promise<void>(afterReads)
     return connection.newStream(this.protocol, { signal })
-  }
-
-  private async connect(peerId: string, signal: AbortSignal): Promise<Connection> {
-    const { connectionManager } = this.components
-    const connections = connectionManager.getConnections(peerIdFromString(peerId))
-    const known = connections.findLast(({ status, limits }) => status === 'open' && !limits)
-    if (known !== undefined) return known
-    let reason = new Error('there is no connection to the peer')
-    for (const address of this.init.addresses?.(peerId) ?? []) {
-      this.stopping.signal.throwIfAborted()
-      try {
-        return await connectionManager.openConnection(multiaddr(`${address}/p2p/${peerId}`), { signal })
-      } catch (error) {
-        reason = error as Error
-      }
-    }
-    throw reason
   }
 
   private async serve(stream: Stream, peerId: string): Promise<void> {

@@ -14,7 +14,7 @@ import type { FormCommitteeInit, FormedCommittee } from '../forming/types.ts'
 import { holdsMember } from './folder/files.ts'
 import { checkVacant, readMemberFolder, writeMemberFolder } from './folder/folder.ts'
 import { FormingFile } from './folder/forming-file.ts'
-import { discoveryModules, explainListening, hostOptions } from './host.ts'
+import { discoveryModules, explainListening, hostOptions, hostServices } from './host.ts'
 
 const ANY_PORT = /\/tcp\/0$/
 
@@ -108,6 +108,7 @@ async function startNode(
       ...(options.bootstrap ? [bootstrap({ list: options.bootstrap, timeout: 0 })] : []),
     ],
     services: {
+      ...hostServices(),
       // Only a service is shown libp2p's components.
       listeners: ({ transportManager }: { transportManager: TransportManager }) => {
         transports = transportManager

@@ -1,4 +1,4 @@
-/** The libp2p node that the commands run a member on: TCP, Noise and yamux. */
+/** The libp2p node that the commands run a member on: TCP and WebSockets, Noise, yamux, and relaying for members. */
 import '../platform/with-resolvers.ts'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
@@ -7,7 +7,9 @@ import { mdns } from '@libp2p/mdns'
 import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
 import { MAX_MEMBERS } from '../../protocols/core/group.ts'
+import { memberRelay } from '../network/relay/relay.ts'
 import { boundDataFrames, type Muxer } from '../network/shims/yamux.ts'
+import { boundedWebSockets } from './websockets.ts'
 
 /** Long enough that a busy link or a busy machine is not taken for a dead one. */
 const PATIENCE_MS = 30_000
@@ -18,7 +20,7 @@ export function hostOptions(privateKey: PrivateKey, listen: string[]): Omit<Libp
   return {
     privateKey,
     addresses: { listen },
-    transports: [tcp()],
+    transports: [tcp(), boundedWebSockets],
     connectionEncrypters: [noise()],
     streamMuxers: [boundedYamux],
     connectionManager: {
@@ -33,6 +35,11 @@ export function hostOptions(privateKey: PrivateKey, listen: string[]): Omit<Libp
     // and every ping then aborts its connection. With an endless interval no time is weighed.
     connectionMonitor: { pingTimeout: { minTimeout: PATIENCE_MS / 2, interval: Number.POSITIVE_INFINITY } },
   }
+}
+
+/** The services that each of the commands' nodes has beside its own. */
+export function hostServices(): { relay: ReturnType<typeof memberRelay> } {
+  return { relay: memberRelay() }
 }
 
 function boundedYamux(): StreamMuxerFactory {

@@ -21,7 +21,8 @@ export interface LoadedMember extends MvbaInit {
  *
  * ```ts
  * const member = await loadMember('net/node0')
- * const node = await createLibp2p({ ...member.libp2p, services: { mvba: mvba({ ...member, predicate }) } })
+ * const services = { relay: memberRelay(), mvba: mvba({ ...member, predicate }) }
+ * const node = await createLibp2p({ ...member.libp2p, services })
  * ```
  */
 export async function loadMember(dir: string): Promise<LoadedMember> {

@@ -14,7 +14,7 @@ import { createServer } from './api/server.ts'
 import { FILES } from './folder/files.ts'
 import { readMemberFolder } from './folder/folder.ts'
 import { postRunning } from './folder/presence.ts'
-import { discoveryModules, explainListening } from './host.ts'
+import { discoveryModules, explainListening, hostServices } from './host.ts'
 import { type LoadedMember, memberOf } from './load-member.ts'
 import { narrate } from './narration.ts'
 
@@ -82,7 +82,7 @@ function createNode(dir: string, member: LoadedMember, options: MemberOptions) {
     connectionGater: { denyInboundEncryptedConnection: isOutsider },
     peerDiscovery: discoveryModules({ mdns }),
     metrics: prometheusMetrics({ statfsLocation: dir }),
-    services: { mvba: mvba({ ...member, predicate, streams, log, afresh }) },
+    services: { ...hostServices(), mvba: mvba({ ...member, predicate, streams, log, afresh }) },
   })
 }
 

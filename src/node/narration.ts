@@ -44,13 +44,13 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
   }
 
   const began = performance.now()
-  const told = new Map<string, LinkStatus['state']>()
+  /** By peer: the link's relay, or else its state. */
+  const told = new Map<string, string>()
   const watchLinks = (links: readonly LinkStatus[]): void => {
     for (const link of links) {
       const last = told.get(link.peerId) ?? (performance.now() - began < SETTLING_MS ? 'missing' : undefined)
-      if (link.state !== last && tell('links', link.peerId, () => linkLine(link))) {
-        told.set(link.peerId, link.state)
-      }
+      const now = link.relay ?? link.state
+      if (now !== last && tell('links', link.peerId, () => linkLine(link))) told.set(link.peerId, now)
     }
   }
   /** By their line. One that is left out is told later, if it lasts. */
@@ -92,7 +92,8 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
   }
 }
 
-function linkLine({ peerId, state, address, error, fingerprint }: LinkStatus): string {
+function linkLine({ peerId, state, address, relay, error, fingerprint }: LinkStatus): string {
+  if (relay !== undefined) return `link up to ${peerId}, relayed through ${relay}`
   if (state === 'connected') return `link up to ${peerId} at ${address?.replace(`/p2p/${peerId}`, '')}`
   if (state === 'missing') return `link down to ${peerId}: ${error}`
   return `link refused to ${peerId}: it runs another committee, with the fingerprint ${fingerprint}`

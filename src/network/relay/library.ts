@@ -1,0 +1,75 @@
+/**
+ * What @libp2p/circuit-relay-v2 is shown of the node. Left to itself it would search the host's peers for relays,
+ * tag and redial them, and change the node's addresses. It gets nothing to do that with. Its streams go under
+ * IDs of their own, so that the host's own circuit relay, with its other limits and clients, works beside it.
+ */
+import type {
+  ComponentLogger,
+  Connection,
+  ConnectionGater,
+  NewStreamOptions,
+  PeerId,
+  PeerStore,
+  PrivateKey,
+  Stream,
+  StreamHandler,
+  Upgrader,
+} from '@libp2p/interface'
+import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
+import { MAX_STREAMS } from '../../limits.ts'
+
+/** Asks a relay for a circuit. */
+export const HOP_PROTOCOL = '/ocior/relay-hop/1.0.0'
+/** Hands a circuit to its destination. */
+export const STOP_PROTOCOL = '/ocior/relay-stop/1.0.0'
+
+/** What `memberRelay` takes from its libp2p node. */
+export interface MemberRelayComponents {
+  peerId: PeerId
+  privateKey: PrivateKey
+  peerStore: PeerStore
+  addressManager: AddressManager
+  registrar: Registrar
+  connectionManager: ConnectionManager
+  connectionGater: ConnectionGater
+  upgrader: Upgrader
+  logger: ComponentLogger
+}
+
+/** For an object of which the library is known to use only these members. */
+export function partOf<T>(members: Partial<T>): T {
+  return members as T
+}
+
+/** Keeps the library's handler from the node, and gives it to `take`. It is told of no peer's protocols. */
+export function registrarFor(take: (handler: StreamHandler) => void): Registrar {
+  return partOf<Registrar>({
+    handle: async (_, handler) => take(handler),
+    unhandle: async () => {},
+    register: async () => '',
+    unregister: () => {},
+  })
+}
+
+/** The library takes the first connection to a peer, and dials if there is none. It gets one, and cannot dial. */
+export function connectionsFor(
+  protocol: string,
+  choose: (peer: PeerId) => Connection | undefined,
+  opened: (stream: Stream, peer: PeerId) => void = () => {},
+): ConnectionManager {
+  return partOf<ConnectionManager>({
+    openConnection: () => Promise.reject(new Error('there is no direct connection to the relay')),
+    getConnections: (peer) => {
+      const connection = peer && choose(peer)
+      if (connection === undefined) return []
+      const { id, remotePeer } = connection
+      const newStream = async (_: unknown, options?: NewStreamOptions) => {
+        const { signal } = options ?? {}
+        const stream = await connection.newStream(protocol, { signal, maxOutboundStreams: MAX_STREAMS })
+        opened(stream, remotePeer)
+        return stream
+      }
+      return [partOf<Connection>({ id, remotePeer, newStream })]
+    },
+  })
+}
