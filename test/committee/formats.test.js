@@ -52,7 +52,7 @@ describe('a committee', () => {
   }
 
   it.each([
-    ['a newer version', set({ version: 2, epoch: 1 }), 'format version 2, newer than this release reads (1)'],
+    ['a newer version', set({ version: 3, seats: 1 }), 'format version 3, newer than this release reads (2)'],
     ['no version', set({ version: undefined }), 'version is missing'],
     ['a version that never was', set({ version: 0 }), 'version must be 1'],
     ['an unknown field', set({ 'a\nb': 1 }), '"a\\nb" is not a known field'],
