@@ -98,6 +98,11 @@ export class Instance {
     return this.halting.halted
   }
 
+  /** Whether a vote of this member's could count towards a decision. None comes about without n − t such members. */
+  get voting(): boolean {
+    return this.context.voted && !this.agreement.spent
+  }
+
   /** Whether others have decided and this member has not. */
   get behind(): boolean {
     return this.decision === undefined && this.halting.fetch.possible

@@ -74,7 +74,9 @@ export class Abba {
       if (round.bval[Number(bit)].size >= t + 1) this.sendBval(number, round, bit)
       if (round.bval[Number(bit)].size < 2 * t + 1) continue
       round.bin |= only(bit)
-      if (!round.aux.senders.has(self)) this.channel.broadcast({ round: number, aux: bit })
+      if (round.aux.senders.has(self)) continue
+      this.scope.vote()
+      this.channel.broadcast({ round: number, aux: bit })
     }
   }
 

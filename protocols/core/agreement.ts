@@ -11,6 +11,8 @@ export interface Agreement {
   /** Whether a `nudge` would make this member ask for help or offer it. */
   readonly impatient?: boolean
   nudge?(): void
+  /** Whether every leader has failed in the last pass that this member has begun. */
+  readonly spent?: boolean
   /** The number of a further pass over the leaders, while there is a reason for one. */
   readonly wantedPass?: number
   startPass?(): void

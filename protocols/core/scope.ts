@@ -38,6 +38,8 @@ export class Context {
    * so the few rules that differ read this. docs/rules.md lists them.
    */
   replaysFormat1 = false
+  /** Whether this member has sent an AUX to the whole committee, or has led a committee that is one leaf. */
+  voted = false
 
   constructor(
     readonly member: Member,
@@ -72,6 +74,11 @@ export class Scope {
 
   open<Message>(protocol: SubProtocol<Message>, receive: Receiver<Message>): Channel<Message> {
     return this.context.router.open(protocol, this.group, this.theta, receive)
+  }
+
+  /** This member says something without which, from n − t members of the set, the set gets no output. */
+  vote(): void {
+    if (this.n === this.context.member.n) this.context.voted = true
   }
 
   /** Says that a run without faults will send in these sub-protocols. */

@@ -73,6 +73,10 @@ export class ElectedAgreement implements Agreement {
     return this.election.impatient || this.candidates.some(({ impatient }) => impatient)
   }
 
+  get spent(): boolean {
+    return this.turns.rank === this.scope.n
+  }
+
   get wantedPass(): number | undefined {
     const regrets = (_: Trial, rank: number): boolean =>
       this.pass.refused(rank) && this.verdict(rank) === true

@@ -24,7 +24,9 @@ export class Leaf {
   }
 
   propose(value: Uint8Array): void {
-    if (this.scope.self === this.leader) this.channel.broadcast({ value })
+    if (this.scope.self !== this.leader) return
+    this.scope.vote()
+    this.channel.broadcast({ value })
   }
 
   advance(): void {

@@ -15,7 +15,10 @@ import type { Resident } from './resident.ts'
 
 const LAST_RESORT_MS = 10_000
 
-type AnswersParts = Pick<Parts, 'member' | 'network' | 'ledger' | 'journal' | 'recovery' | 'residents'>
+type AnswersParts = Pick<
+  Parts,
+  'gate' | 'member' | 'network' | 'ledger' | 'journal' | 'recovery' | 'residents'
+>
 
 export class Answers {
   /** Requests left unanswered because their senders were past their allowance or too slow to take more. */
@@ -41,10 +44,10 @@ export class Answers {
 
   /** The request has been admitted. */
   resend(from: number, id: string, request: Plain<ResendRequest>): void {
-    const { journal, network, recovery, residents } = this.parts
+    const { gate, journal, network, recovery, residents } = this.parts
     const allowance = this.allowances[from]
     const resident = residents.get(id)
-    const speaker = resident?.standing === 'speak' ? resident : undefined
+    const speaker = resident?.standing === 'speak' && !gate.isFrozen(resident) ? resident : undefined
     // Where no DECIDED will pass between the two, a notice stands for it.
     const unsaid = speaker?.instance.decision === undefined || !request.open
     const digest = unsaid && resident?.phase !== 'open' ? journal.digest(id) : undefined

@@ -5,13 +5,14 @@
  * room.ts must have room. residents.ts holds the instances that are in memory, and stepper.ts drives them
  * and writes journal.ts. One that nobody here waits for rests on shelf.ts until it halts or is needed.
  * recovery.ts and answers.ts make up for lost frames. pruner.ts drops decided values, and missed.ts seeks
- * those that the others had dropped before this member got them.
+ * those that the others had dropped before this member got them. gate.ts holds instances back around a change of members.
  */
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Instance } from '../../protocols/instance.ts'
 import { AbandonedError, LimitError } from '../errors.ts'
 import type { Problem } from '../problem.ts'
+import type { Gate } from './gate.ts'
 import type { Journal } from './journal.ts'
 import { prunedError } from './missed.ts'
 import { type EngineInit, makeParts, type Parts } from './parts.ts'
@@ -30,6 +31,7 @@ export function abandoned(id: string): AbandonedError {
 export class Engine {
   readonly journal: Journal
   readonly splits: Splits
+  readonly gate: Gate
 
   private readonly parts: Parts
   private readonly tenants = new Map<string, { tenant: Tenant; member: Member }>()
@@ -55,6 +57,7 @@ export class Engine {
     })
     this.journal = this.parts.journal
     this.splits = this.parts.splits
+    this.gate = this.parts.gate
   }
 
   get refusals(): number {
@@ -208,7 +211,7 @@ export class Engine {
       .filter(({ phase }) => phase !== 'abandoned')
       .map((resident) => ({
         id: resident.id,
-        waitingFor: waitingFor(resident),
+        waitingFor: waitingFor(resident, this.gate.passage(resident.id)),
         seconds: ages.seconds(resident.id),
       }))
   }

@@ -15,17 +15,18 @@ import { Pile } from './pile.ts'
 import { encodeRecord, replay } from './record.ts'
 
 // The ID comes last in each key, so no character in it means anything.
-const RECORDS = 'journal/'
+export const RECORDS = 'journal/'
 const NUMBER_WIDTH = 8
 const recordKey = (id: string, number: number): string =>
   `${RECORDS}${number.toString(16).padStart(NUMBER_WIDTH, '0')}/${id}`
+export const idOfRecord = (key: string): string => key.slice(recordKey('', 0).length)
 const decisionKey = (id: string): string => `decision/${id}`
 /** Holds the decision's digest, which outlasts the value, and can be asked for without reading megabytes. */
-const DECIDED = 'decided/'
+export const DECIDED = 'decided/'
 /** This member's proposal, where it could not be stepped at once. */
-const PROPOSAL = 'proposal/'
+export const PROPOSAL = 'proposal/'
 /** Only without a store: marks an undecided instance whose records were given up. */
-const SILENT = 'silent/'
+export const SILENT = 'silent/'
 
 /** Of the latest decisions, which their tenants and slower peers are about to ask for. */
 const KEPT_BYTES = 8 * 2 ** 20
@@ -40,6 +41,8 @@ export interface Learned {
 
 export class Journal {
   readonly order: Order
+  /** The undecided instances whose records were given up. */
+  readonly silent = new Set<string>()
 
   /** By instance that has records: their number and their bytes. */
   private readonly extents = new Map<string, { length: number; size: number }>()
@@ -47,7 +50,6 @@ export class Journal {
   private readonly unwritten = new Map<string, Step[]>()
   /** The sizes of the proposals that wait for a step. */
   private readonly proposals = new Map<string, number>()
-  private readonly silent = new Set<string>()
   /** Of the latest decisions on disk, the oldest first. */
   private readonly digests = new Map<string, Uint8Array>()
   private readonly values = new Map<string, Uint8Array>()
@@ -75,7 +77,7 @@ export class Journal {
       if (!skip(id)) journals.set(id, [])
     }
     for await (const [key, record] of this.ledger.entries(RECORDS)) {
-      const id = key.slice(recordKey('', 0).length)
+      const id = idOfRecord(key)
       const expected = this.extend(id, record.length)
       if (key !== expected) throw damaged(`the entry ${JSON.stringify(expected)} is missing`)
       if (skip(id)) continue
@@ -145,6 +147,13 @@ export class Journal {
       this.ledger.put(DECIDED + id, encodeDecided({ digest, epoch, fate: 'missed' }))
       this.ledger.afterWrite(() => this.rememberDigest(id, digest))
     }
+  }
+
+  /** The decision, which is noted, is one of an earlier epoch. */
+  predate(id: string): void {
+    const known = this.entry(id) as Decided
+    if (known.epoch >= this.epoch)
+      this.ledger.put(DECIDED + id, encodeDecided({ ...known, epoch: this.epoch - 1 }))
   }
 
   /** Leaves only the digest of a decision that is on disk, and says whether there was a value to drop. */

@@ -8,6 +8,7 @@ import type { Network } from '../network/network.ts'
 import type { Ledger } from '../store/ledger.ts'
 import { Ages } from './ages.ts'
 import { Answers } from './answers.ts'
+import { Gate } from './gate.ts'
 import { Journal } from './journal.ts'
 import { Lobby } from './lobby.ts'
 import { Missed } from './missed.ts'
@@ -24,6 +25,8 @@ import type { Tenant } from './tenant.ts'
 
 export interface EngineInit {
   readonly member: Member
+  /** How many changes of members have led to this committee. */
+  readonly epoch: number
   readonly network: Network
   readonly ledger: Ledger
   readonly memory: Memory
@@ -66,6 +69,7 @@ export interface Parts extends EngineInit, Hooks {
   readonly recovery: Recovery
   readonly answers: Answers
   readonly reception: Reception
+  readonly gate: Gate
   readonly missed: Missed
   readonly pruner: Pruner
 }
@@ -74,9 +78,9 @@ export function makeParts(init: EngineInit, hooks: Hooks): Parts {
   const { member, network, ledger, budgets, failed } = init
   const { peerIds } = network
   const { t } = committeeGroup(member.protocol, member.n)
-  // The last seven call each other, and look for each other here only when they are called.
+  // The last eight call each other, and look for each other here only when they are called.
   const parts = { ...init, ...hooks } as Parts
-  const journal = new Journal(ledger, (id) => hooks.tenantOf(id)?.ordered ?? false)
+  const journal = new Journal(ledger, (id) => hooks.tenantOf(id)?.ordered ?? false, init.epoch)
   const lobby = new Lobby(member.n, budgets.lobby, init.largestValue, (from) => parts.recovery.dropped(from))
   return Object.assign(parts, {
     t,
@@ -95,6 +99,7 @@ export function makeParts(init: EngineInit, hooks: Hooks): Parts {
     recovery: new Recovery(parts),
     answers: new Answers(parts),
     reception: new Reception(parts),
+    gate: new Gate(parts),
     missed: new Missed(parts),
     pruner: new Pruner(parts),
   })

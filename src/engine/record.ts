@@ -80,6 +80,13 @@ export function replay(member: Member, id: string, records: readonly Uint8Array[
   return instance
 }
 
+/** This member's proposal, if the record has it. */
+export function proposalIn(record: Uint8Array): Uint8Array | undefined {
+  if (record[0] !== FORMAT)
+    return Format1.StepRecord.decode(record).events.find((one) => one.proposal)?.proposal
+  for (const { kind, bytes } of rowsOf(record)) if (kind === 'proposal') return bytes
+}
+
 /** Lets a release whose rules fire in another order notice, before it contradicts an earlier one. */
 function checksum(sends: readonly Outgoing[]): number {
   let sum = 0
@@ -101,23 +108,26 @@ function writeNumber(bytes: Uint8Array, at: number, number: number): Uint8Array 
   return bytes
 }
 
-function decode(member: Member, record: Uint8Array): Decoded {
+function* rowsOf(
+  record: Uint8Array,
+): Generator<{ kind: string; from: number; number: number; bytes: Uint8Array }> {
   const view = new DataView(record.buffer, record.byteOffset, record.length)
-  const count = view.getUint32(1, true)
-  let end = HEAD_SIZE + ROW_SIZE * count
-  const events = Array.from({ length: count }, (_, row): InstanceEvent => {
-    const at = HEAD_SIZE + ROW_SIZE * row
-    const kind = KINDS[record[at]]
-    const number = view.getUint32(at + 2, true)
+  const tableEnd = HEAD_SIZE + ROW_SIZE * view.getUint32(1, true)
+  for (let at = HEAD_SIZE, end = tableEnd; at < tableEnd; at += ROW_SIZE) {
+    const [kind, number, start] = [KINDS[record[at]], view.getUint32(at + 2, true), end]
+    if (kind !== 'false' && kind !== 'true') end += number
+    yield { kind, from: record[at + 1], number, bytes: record.subarray(start, end) }
+  }
+}
+
+function decode(member: Member, record: Uint8Array): Decoded {
+  const events = Array.from(rowsOf(record), ({ kind, from, number, bytes }): InstanceEvent => {
     if (kind === 'nudge' || kind === 'pass' || kind === 'upgrade') return { type: kind }
     if (kind === 'false' || kind === 'true') return { type: 'verdict', check: number, valid: kind === 'true' }
-    end += number
-    const bytes = record.subarray(end - number, end)
-    return kind === 'proposal'
-      ? { type: kind, value: bytes }
-      : frameEvent(member, record[at + 1], kind, bytes)
+    return kind === 'proposal' ? { type: kind, value: bytes } : frameEvent(member, from, kind, bytes)
   })
-  return { events, said: view.getUint32(end, true) }
+  const end = new DataView(record.buffer, record.byteOffset + record.length - SAID_SIZE)
+  return { events, said: end.getUint32(0, true) }
 }
 
 function decodeFormat1(member: Member, record: Uint8Array): Decoded {

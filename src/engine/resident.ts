@@ -5,6 +5,7 @@ import { HALTING } from '../../protocols/halting/halting.ts'
 import type { Instance, InstanceEvent } from '../../protocols/instance.ts'
 import type { Standing } from '../memory/memory.ts'
 import type { Summary } from './shelf.ts'
+import type { Passage } from './tenant.ts'
 
 /**
  * - `open`: this member waits for the decision. Only these count against the limits.
@@ -28,6 +29,8 @@ export interface Resident {
   events: InstanceEvent[]
   /** By member, this one included: the bytes that are held because of it. */
   readonly held: number[]
+  /** Whether `held` counts this member's proposal. */
+  charged?: boolean
   /** By peer: how things stood when it was last sent all that it lacked. */
   readonly served: { epoch: number; drops: number; at: number }[]
   /** Steps whose messages wait for a write. */
@@ -50,7 +53,10 @@ export function bytesOf({ held }: Resident): number {
 }
 
 /** In words, for an operator. */
-export function waitingFor({ standing, instance }: Resident): string {
+export function waitingFor({ standing, instance }: Resident, passage: Passage): string {
+  const held = passage !== 'open' && !instance.voting && !instance.behind && instance.decision === undefined
+  if (held)
+    return passage === 'barred' ? 'the decisions of the committee before this one' : 'the change of members'
   if (standing === 'speak' || instance.behind || instance.decision !== undefined) return instance.waitingFor()
   return standing === 'wait'
     ? "the others to confirm that this member's store is whole"

@@ -118,7 +118,9 @@ export class Residents {
   }
 
   private standing(id: string): Resident['standing'] {
-    return this.parts.journal.isSilent(id) ? 'out' : this.parts.memory.standing(id)
+    const { gate, journal, memory } = this.parts
+    if (journal.isSilent(id) || gate.isInherited(id)) return 'out'
+    return gate.passage(id) === 'barred' ? 'wait' : memory.standing(id)
   }
 
   private announce(id: string): void {
@@ -181,7 +183,12 @@ export class Residents {
   private summaryOf({ instance, summary, phase }: Resident): Summary {
     const present = this.summarize(instance)
     const own = phase === 'decided' ? [this.parts.member.self] : []
-    const deciders = new Set([...own, ...present.deciders, ...(summary?.deciders ?? [])])
+    // A step that is frozen may have decided, and that is not on disk.
+    const deciders = new Set([
+      ...own,
+      ...(own.length > 0 ? present.deciders : []),
+      ...(summary?.deciders ?? []),
+    ])
     return { ...(summary ?? present), deciders: [...deciders] }
   }
 
@@ -190,6 +197,7 @@ export class Residents {
     const { decision, deciders } = instance
     return {
       proposed: instance.proposed,
+      voting: instance.voting,
       deciders: decision === undefined ? [] : members.filter((member) => deciders.has(member)),
       taken: members.map((member) => countBits(instance.receivedFrom(member))),
       sent: members.map((member) => instance.missingAt(member, new Uint8Array(0)).length),

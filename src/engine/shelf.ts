@@ -12,7 +12,7 @@ import type { Ledger } from '../store/ledger.ts'
 import type { Journal } from './journal.ts'
 import { Pile } from './pile.ts'
 
-const PREFIX = 'shelf/'
+export const SHELF = 'shelf/'
 
 /**
  * How long a peer that merely waits does not bring an instance back. An abandoned one comes back in the end
@@ -30,6 +30,8 @@ const ENTRY_COST = 4096
 export interface Summary {
   /** Whether the records hold this member's proposal. */
   readonly proposed: boolean
+  /** Whether a vote in them could count towards a decision. Where that was not noted, it must be assumed. */
+  readonly voting?: boolean
   /** The members known to have this member's decision, itself included. Empty if it has none. */
   readonly deciders: readonly number[]
   /** By member: how many numbered messages this one has taken from it, and has sent to it. */
@@ -45,6 +47,8 @@ export function countBits(bitmap: Uint8Array): number {
 }
 
 export class Shelf {
+  readonly voting = new Set<string>()
+
   /** By instance, the oldest first: a bit for each member whose messages the journal holds. */
   private readonly speakers = new Map<string, bigint>()
   /** Of those that had nothing left to do: when they came, by `performance.now()`. */
@@ -68,8 +72,8 @@ export class Shelf {
   }
 
   async load(): Promise<void> {
-    for await (const [key, bytes] of this.ledger.entries(PREFIX)) {
-      const id = key.slice(PREFIX.length)
+    for await (const [key, bytes] of this.ledger.entries(SHELF)) {
+      const id = key.slice(SHELF.length)
       if (bytes.length === 0) this.lent.add(id)
       else this.index(id, JSON.parse(toText(bytes)))
     }
@@ -105,7 +109,7 @@ export class Shelf {
 
   /** Reads the store. */
   summary(id: string): Summary {
-    return JSON.parse(toText(this.ledger.latest(PREFIX + id) as Uint8Array))
+    return JSON.parse(toText(this.ledger.latest(SHELF + id) as Uint8Array))
   }
 
   wordsOf(member: number): string[] {
@@ -123,7 +127,7 @@ export class Shelf {
   }
 
   put(id: string, summary: Summary): void {
-    this.ledger.put(PREFIX + id, fromString(JSON.stringify(summary)))
+    this.ledger.put(SHELF + id, fromString(JSON.stringify(summary)))
     this.lent.delete(id)
     this.index(id, summary)
     if (!this.ledger.durable) this.weigh(id, summary)
@@ -131,14 +135,14 @@ export class Shelf {
 
   /** The instance is in memory, where its summary goes out of date, but nobody here waits for it. */
   lend(id: string): void {
-    this.ledger.put(PREFIX + id, new Uint8Array(0))
+    this.ledger.put(SHELF + id, new Uint8Array(0))
     this.lent.add(id)
     this.unindex(id)
   }
 
   remove(id: string): void {
     if (!this.lent.delete(id) && !this.has(id)) return
-    this.ledger.delete(PREFIX + id)
+    this.ledger.delete(SHELF + id)
     this.unindex(id)
   }
 
@@ -152,17 +156,19 @@ export class Shelf {
     }
   }
 
-  private index(id: string, { deciders, taken }: Summary): void {
+  private index(id: string, { deciders, taken, voting = true }: Summary): void {
     const speakers = taken.reduce(
       (bits, count, member) => (count > 0 ? bits | (1n << BigInt(member)) : bits),
       0n,
     )
     this.speakers.set(id, speakers)
     if (deciders.length > 0) this.parked.add(id)
+    if (voting) this.voting.add(id)
   }
 
   private unindex(id: string): void {
     this.speakers.delete(id)
+    this.voting.delete(id)
     this.parked.delete(id)
     this.restingSince.delete(id)
     this.spare.delete(id)

@@ -29,13 +29,15 @@ export class Stepper {
 
   /** Only an instance's first proposal counts. */
   propose(resident: Resident, value: Uint8Array): void {
-    const { journal, member, room } = this.parts
+    const { gate, journal, member, room } = this.parts
     const { id, standing, summary } = resident
     if (standing === 'out') return
-    if (standing === 'speak' ? hasProposed(resident) : summary?.proposed || journal.heldProposal(id)) return
-    room.charge(resident, member.self, PROPOSAL_COST * value.length)
-    if (standing === 'wait') journal.holdProposal(id, value)
-    else this.give(resident, { type: 'proposal', value })
+    if (standing === 'speak' ? hasProposed(resident) : summary?.proposed) return
+    const held = journal.heldProposal(id)
+    if (!resident.charged) room.charge(resident, member.self, PROPOSAL_COST * (held ?? value).length)
+    resident.charged = true
+    if (standing === 'wait' || gate.passage(id) !== 'open') journal.holdProposal(id, value)
+    else this.give(resident, { type: 'proposal', value: held ?? value })
   }
 
   deliver(resident: Resident, from: number, frame: Frame): void {
@@ -77,7 +79,7 @@ export class Stepper {
   }
 
   private run(): void {
-    const { ledger, residents } = this.parts
+    const { gate, ledger, residents } = this.parts
     if (ledger.busy && this.queued <= MAX_QUEUED) {
       this.awaits = 'write'
       ledger.afterThisWrite(() => this.runSoon())
@@ -86,7 +88,8 @@ export class Stepper {
     // A verdict that is given at once makes its instance due again, and is taken in before the write.
     for (const resident of this.due) {
       this.due.delete(resident)
-      if (residents.get(resident.id) === resident && resident.phase !== 'halted') this.step(resident)
+      const live = residents.get(resident.id) === resident && resident.phase !== 'halted'
+      if (live && !gate.isFrozen(resident)) this.step(resident)
     }
     this.queued = 0
     this.awaits = 'nothing'
@@ -94,7 +97,7 @@ export class Stepper {
 
   private step(resident: Resident): void {
     const { id, instance, events } = resident
-    const { fault, prompter, recovery, splits } = this.parts
+    const { fault, gate, prompter, recovery, splits } = this.parts
     resident.events = []
     const step = instance.step(events)
     if (step.record.length > 0) {
@@ -108,7 +111,8 @@ export class Stepper {
     if (this.parts.residents.get(id) !== resident) return
     this.account(resident, events, step)
     prompter.stepped(id, step)
-    this.commit(resident, step)
+    if (gate.mustFreeze(resident)) gate.freeze(resident, step)
+    else this.commit(resident, step)
   }
 
   private account(resident: Resident, events: InstanceEvent[], { record, sends }: Step): void {
@@ -124,7 +128,8 @@ export class Stepper {
     room.charge(resident, member.self, Math.max(0, said - (PROPOSAL_COST - 1) * proposed))
   }
 
-  private commit(resident: Resident, step: Step): void {
+  /** Records the step, and then sends its messages. */
+  commit(resident: Resident, step: Step): void {
     const { journal, ledger, memory, network, residents } = this.parts
     const { id, instance, standing } = resident
     const speaks = standing === 'speak'
@@ -132,7 +137,12 @@ export class Stepper {
     // An instance that was fetched before this member could speak in it decides a second time.
     const decision = resident.phase === 'decided' ? undefined : step.decision
     if (decision !== undefined) {
-      journal.decide(id, decision, instance.digest as Uint8Array)
+      journal.decide(
+        id,
+        decision,
+        instance.digest as Uint8Array,
+        speaks ? undefined : journal.entry(id)?.epoch,
+      )
       residents.setPhase(resident, 'decided')
     }
     const { missed } = instance

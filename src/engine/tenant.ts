@@ -1,4 +1,13 @@
 /**
+ * What a member may do in a tenant's instances around a change of members.
+ *
+ * - `barred`: it only listens, since it does not know yet what earlier committees have decided.
+ * - `holding`: it makes no new proposal.
+ * - `closed`: nor does it vote.
+ */
+export type Passage = 'barred' | 'open' | 'holding' | 'closed'
+
+/**
  * A user of instances: the app, or the ordered log. Inside the service, on the wire and on disk, an
  * instance's ID is its tenant's letter and then the tenant's own name for it, so tenants never collide.
  */
@@ -14,6 +23,8 @@ export interface Tenant {
    * by itself: this replaces `maxOpenInstances` and `maxOpenBytes`, so that the app's cannot use up its room.
    */
   readonly admits?: (name: string) => boolean
+  /** Always `open` without it. After a change, call the engine's `gate.changed`. */
+  readonly passage?: () => Passage
   /** Whether the tenant could have an instance of this name. */
   owns(name: string): boolean
   /** The predicate. Never throws or rejects. */

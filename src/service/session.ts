@@ -102,7 +102,14 @@ export class Session {
       logIsBehind: () => this.log.status().behind > 0,
     })
     this.memory = memory
-    this.engine = new Engine({ ...shared, ...parts, memory, maxOpenInstances, maxOpenBytes })
+    this.engine = new Engine({
+      ...shared,
+      ...parts,
+      epoch: committee.epoch ?? 0,
+      memory,
+      maxOpenInstances,
+      maxOpenBytes,
+    })
     this.log = new OrderedLog({
       ...parts,
       memory,

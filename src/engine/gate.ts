@@ -1,0 +1,113 @@
+/**
+ * Holds instances back around a change of members, as their tenant's `passage` says.
+ *
+ * Whether a step votes shows only once it has been taken. If the member is closed, such a step is
+ * frozen: it is neither recorded nor sent, and the instance takes no other, until the member may vote again.
+ */
+import { equalBytes } from '../../protocols/core/bytes.ts'
+import type { Step } from '../../protocols/instance.ts'
+import { SplitError } from '../errors.ts'
+import type { Learned } from './journal.ts'
+import type { Parts } from './parts.ts'
+import type { Resident } from './resident.ts'
+import type { Passage } from './tenant.ts'
+
+export class Gate {
+  private readonly frozen = new WeakMap<Resident, Step>()
+
+  constructor(private readonly parts: Parts) {}
+
+  passage(id: string): Passage {
+    return this.parts.tenantOf(id)?.passage?.() ?? 'open'
+  }
+
+  /** Whether an earlier committee has decided the instance. */
+  isInherited(id: string): boolean {
+    const { epoch, journal } = this.parts
+    return epoch > 0 && (journal.entry(id)?.epoch ?? epoch) < epoch
+  }
+
+  isFrozen(resident: Resident): boolean {
+    return this.frozen.has(resident)
+  }
+
+  mustFreeze({ id, instance, standing }: Resident): boolean {
+    return standing === 'speak' && instance.voting && this.passage(id) === 'closed'
+  }
+
+  freeze(resident: Resident, step: Step): void {
+    this.frozen.set(resident, step)
+    resident.unsent++
+  }
+
+  /** A tenant's `passage` may now give another answer. */
+  changed(): void {
+    const { guard, journal, residents, stepper } = this.parts
+    guard(() => {
+      residents.followStandings()
+      for (const resident of [...residents.all.values()]) {
+        const passage = this.passage(resident.id)
+        const step = passage === 'closed' ? undefined : this.frozen.get(resident)
+        if (step !== undefined) this.thaw(resident, step)
+        const proposal = passage === 'open' ? journal.heldProposal(resident.id) : undefined
+        if (proposal !== undefined) stepper.propose(resident, proposal)
+      }
+    })
+  }
+
+  /** The tenant's instances that a vote of this member's, cast or frozen, could still decide. */
+  unsettled(letter: string): string[] {
+    const { journal, residents, shelf } = this.parts
+    const voting = [...residents.all.values()].filter(
+      ({ instance, summary, phase }) => phase !== 'halted' && (instance.voting || summary?.voting),
+    )
+    const ids = [...voting.map(({ id }) => id), ...shelf.voting, ...journal.silent]
+    return ids.filter((id) => id.startsWith(letter))
+  }
+
+  /** An instance that all have abandoned would rest for ever, and keep them from closing. */
+  stir(letter: string): void {
+    const { guard, residents, shelf } = this.parts
+    const resting = [...shelf.voting].filter((id) => id.startsWith(letter) && !shelf.isParked(id))
+    guard(() => {
+      for (const id of resting) residents.wake(id)
+    })
+  }
+
+  /** Takes over a decision of an earlier committee. Throws if this member holds another. */
+  inherit(id: string, { digest, value }: Learned): void {
+    const { decided, epoch, guard, journal, ledger, missed } = this.parts
+    const known = journal.entry(id)
+    if (known !== undefined && !equalBytes(journal.digest(id) ?? known.digest, digest)) {
+      throw new SplitError(
+        `The committee before this one has decided ${JSON.stringify(id.slice(1))} otherwise than this member. Move its store aside, and start it again.`,
+      )
+    }
+    journal.learn(id, { digest, value, epoch: epoch - 1 })
+    journal.predate(id)
+    this.halt(id)
+    if (known !== undefined) return
+    if (value === undefined) missed.settle(id, digest)
+    ledger.afterWrite(() => {
+      // A call may have opened the instance again before the decision was on disk.
+      guard(() => this.halt(id))
+      if (value !== undefined) decided(id, value, true)
+    })
+  }
+
+  private halt(id: string): void {
+    const { residents, stepper } = this.parts
+    const resident = residents.get(id)
+    residents.erase(id)
+    if (resident === undefined || resident.phase === 'halted') return
+    residents.setPhase(resident, 'halted')
+    stepper.afterWrite(resident, [])
+  }
+
+  private thaw(resident: Resident, step: Step): void {
+    this.frozen.delete(resident)
+    resident.unsent--
+    this.parts.stepper.commit(resident, step)
+    this.parts.stepper.give(resident)
+  }
+}
