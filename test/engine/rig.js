@@ -73,6 +73,7 @@ export class Rig {
       maxOpenBytes: 2 ** 30,
       ...seat.limits,
       member: seat.member,
+      epoch: 0,
       network,
       ledger,
       memory: { standing: (id) => seat.standing(id), spoke() {}, held() {} },

@@ -9,6 +9,7 @@ const ROWS = [
   ['src/node'],
   ['src/index.ts', 'src/simulator'],
   ['src/service'],
+  ['src/membership'],
   ['src/proofs'],
   ['src/log', 'src/forming'],
   ['src/engine'],
