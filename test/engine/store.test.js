@@ -129,7 +129,7 @@ async function format1() {
   return { dir, within, version }
 }
 
-test('a store of format 1 lists its decisions and their digests, and becomes one of format 2', async () => {
+test('a store of format 1 lists its decisions and their digests, and becomes one of format 3', async () => {
   const { dir, within, version } = await format1()
   await within(async (store) => {
     const journal = new Journal(new Ledger(store, broken))
@@ -138,7 +138,7 @@ test('a store of format 1 lists its decisions and their digests, and becomes one
   })
   expect(await version()).toBe(1)
   await (await startMember(dir, { say: () => {} })).stop()
-  expect(await version()).toBe(2)
+  expect(await version()).toBe(3)
 })
 
 test('a store of format 1 that is refused stays as it was', async () => {
