@@ -44,6 +44,7 @@ export type { LogEntry, LogOptions, LogStatus } from './log/types.ts'
 export type { LinkStatus, Traffic } from './network/network.ts'
 export { type MemberRelayComponents, memberRelay } from './network/relay/relay.ts'
 export type { Problem } from './problem.ts'
+export type { HeadOptions } from './proofs/types.ts'
 export { mvba } from './service/service.ts'
 export type {
   Decision,
@@ -57,3 +58,4 @@ export type {
   Predicate,
 } from './service/types.ts'
 export type { Store } from './store/store.ts'
+export type { ProofSubject } from './verify/index.ts'

@@ -1,9 +1,10 @@
 // examples/browser, started by its own command and driven in headless Chromium.
 import { spawn } from 'node:child_process'
-import { existsSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { build } from 'esbuild'
 import { chromium } from 'playwright-core'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { eventually } from '../support/committee.js'
@@ -175,4 +176,35 @@ test('a second tab waits for the first to close, and goes on from its store', as
   await agreed(second, server, 2, ({ id }) => id.startsWith('clock-'))
   await propose(second, server, 2, 'from the second tab')
   expect(server.problems).toEqual([])
+})
+
+test('a page with no network verifies proofs', async () => {
+  const { outputFiles } = await build({
+    stdin: {
+      contents: "import * as proofs from 'ocior-mvba/verify'; window.proofs = proofs",
+      resolveDir: '.',
+    },
+    bundle: true,
+    format: 'esm',
+    write: false,
+  })
+  const context = await newContext()
+  await context.setOffline(true)
+  const page = await context.newPage()
+  await page.addScriptTag({ type: 'module', content: outputFiles[0].text })
+  await page.waitForFunction(() => window.proofs)
+  const files = ['committee.json', 'entry.tlog-proof', 'earlier.head', 'later.head']
+  const outcomes = await page.evaluate(
+    ([file, entry, earlier, later]) => {
+      const [committee, { verify, verifyHead }] = [JSON.parse(file), window.proofs]
+      const check = (value) => verify(committee, entry, new TextEncoder().encode(value))
+      return Promise.all([
+        check('c'),
+        check('d').catch(({ reason }) => reason),
+        verifyHead(committee, later, earlier),
+      ])
+    },
+    files.map((name) => readFileSync(`test/fixtures/proofs/${name}`, 'utf8')),
+  )
+  expect(outcomes).toMatchObject([{ index: 2 }, 'value', { length: 7 }])
 })

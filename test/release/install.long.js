@@ -79,6 +79,7 @@ const USES_EVERY_ENTRY = `
 import type { Mvba, Store } from 'ocior-mvba'
 import { levelStore } from 'ocior-mvba/node'
 import { simulate } from 'ocior-mvba/simulator'
+import { verify } from 'ocior-mvba/verify'
 
 // A type that did not resolve would be any, and these would pass.
 export const misuses = (service: Mvba) => [
@@ -90,6 +91,8 @@ export const misuses = (service: Mvba) => [
   levelStore('store').get(1),
   // @ts-expect-error
   simulate({ protocol: 'paxos' }),
+  // @ts-expect-error
+  verify('committee.json', 'proof', Uint8Array.of()),
 ]
 
 const store: Store = levelStore('store')
@@ -149,7 +152,7 @@ describe.each([
     expect(lines).toEqual(Array(4).fill(lines[0]))
   })
 
-  test('all three entries have their types, a store opens and the simulator runs', async () => {
+  test('all entries have their types, a store opens and the simulator runs', async () => {
     await run(app, 'node', tsc, ...strict, '--skipLibCheck', 'entries.ts')
     expect(await run(app, 'node', 'entries.js')).toBe('7 0\n')
   })

@@ -11,7 +11,13 @@ const dir = await scratch(afterAll)
 const program = join(dir, 'tlog')
 
 beforeAll(() => {
-  const env = { GO111MODULE: 'off', GOPROXY: 'off', GOPATH: '/usr/share/gocode', GOCACHE: join(dir, 'cache') }
+  const env = {
+    CGO_ENABLED: '0',
+    GO111MODULE: 'off',
+    GOPROXY: 'off',
+    GOPATH: '/usr/share/gocode',
+    GOCACHE: join(dir, 'cache'),
+  }
   execFileSync('go', ['build', '-o', program, 'test/release/tlog.go'], { env: { ...process.env, ...env } })
 })
 

@@ -1,4 +1,4 @@
-// The checks that need the npm registry or Chromium, and so are not part of `npm test`.
+// The checks that need the npm registry, Chromium or Go, and so are not part of `npm test`.
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 import base from '../../vitest.config.js'
