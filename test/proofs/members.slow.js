@@ -4,15 +4,18 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { expect, test } from 'vitest'
+import { sha256 } from '#sha256'
+import { rootOf } from '../../src/merkle/merkle.ts'
 import { Requests } from '../../src/network/requests.ts'
 import { levelStore } from '../../src/node/index.ts'
+import { Proofs } from '../../src/proofs/proofs.ts'
 import { verify, verifyHead } from '../../src/verify/index.ts'
 import { MapStore, settled } from '../log/helpers.js'
 import { testnet } from '../node/helpers.js'
 import { expectError, start } from '../node/member.js'
 import { bytes, startHost, TestCommittee } from '../support/committee.js'
 import { ocior, scratch } from '../support/processes.js'
-import { newKeys, seat } from './helpers.js'
+import { handOver, newKeys, seat } from './helpers.js'
 
 const appendAll = (service, texts) => Promise.all(texts.map((text) => service.append(bytes(text))))
 
@@ -111,6 +114,26 @@ test('an outsider gets no signature', async () => {
   await outsider.dial(nodes[0].getMultiaddrs())
   const requests = new Requests(outsider.components, { name: 'proof', maxAnswer: 100 })
   await expect(requests.ask(nodes[0].peerId.toString(), bytes(text))).rejects.toThrow()
+})
+
+test('after a change of members the new ones sign, under the first origin, and no old head is used again', async () => {
+  const first = await seat(await newKeys(4))
+  const second = await handOver(first, await seat([first.keys[0], ...(await newKeys(3))]), 3)
+  const newcomer = second.keys.find((key) => key !== first.keys[0])
+  const hosts = await Promise.all([first.keys[0], first.keys[1], newcomer].map((key) => startHost(key)))
+  const tree = { root: () => rootOf(sha256(bytes('\0entry'))), runPath: () => [] }
+  let { chain } = first
+  const all = hosts.map(
+    ({ components }) => new Proofs(components, { chain: () => chain, length: () => 1, tree: () => tree }),
+  )
+  await Promise.all(all.map((proofs) => proofs.start()))
+  for (const host of hosts.slice(1)) await hosts[0].dial(host.getMultiaddrs())
+
+  const check = async ({ committee }) =>
+    (await verify(committee, await all[0].entry(0), bytes('entry'))).committee
+  expect(await check(first)).toBe(first.committee.fingerprint)
+  chain = second.chain
+  for (const seated of [first, second]) expect(await check(seated)).toBe(second.committee.fingerprint)
 })
 
 // A fixture has one member's key only, so its stored decisions and log go to the members of a new committee.
