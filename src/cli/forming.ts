@@ -8,7 +8,7 @@ import { jsonOption, mdnsOption, portNumber, UsageError } from './options.ts'
 
 export interface CeremonyOptions {
   dir: string
-  listen: string
+  listen: string[]
   announce?: string[]
   apiPort?: number
   bootstrap?: string[]
@@ -23,12 +23,15 @@ export function repeatable(flags: string, description: string): Option {
   ])
 }
 
+export function listenOption(): Option {
+  const description = 'a TCP multiaddr, such as /ip4/0.0.0.0/tcp/7400, with /ws at its end for WebSockets'
+  return repeatable('--listen <address>', description).makeOptionMandatory()
+}
+
 export function addCeremonyOptions(command: Command): Command {
   return command
     .addOption(dirOption('a new or empty folder for this member, or that of a run to resume'))
-    .requiredOption('--listen <address>', 'a TCP multiaddr, such as /ip4/0.0.0.0/tcp/7400', (text) =>
-      text.trim(),
-    )
+    .addOption(listenOption())
     .addOption(
       repeatable('--announce <address>', 'where the others reach this member, if not where it listens'),
     )
@@ -62,18 +65,35 @@ export async function holdCeremony(role: Role, options: CeremonyOptions): Promis
   console.log(json ? JSON.stringify(report) : `Fingerprint ${fingerprint}`)
 }
 
-async function checkAddresses({ listen, announce = [], apiPort }: CeremonyOptions): Promise<void> {
-  const { isTcpAddress } = await import('../node/folder/settings.ts')
+export async function checkAddresses({
+  listen,
+  announce = [],
+  apiPort,
+}: Pick<CeremonyOptions, 'listen' | 'announce' | 'apiPort'>): Promise<void> {
+  const { isDialAddress, isListenAddress, isWebSocket, portOf } = await import('../node/addresses.ts')
   const { MAX_ADDRESSES } = await import('../forming/messages.ts')
-  if (!isTcpAddress(listen) || !listen.startsWith('/ip') || !/\d$/.test(listen)) {
-    throw new UsageError(
-      `--listen ${listen} is not an IP and TCP multiaddr. Write it like /ip4/0.0.0.0/tcp/7400.`,
-    )
+  for (const [index, address] of listen.entries()) {
+    if (!isListenAddress(address) || !/^\/ip.*(\d|\/ws)$/.test(address)) {
+      throw new UsageError(
+        `--listen ${address} is not an IP and TCP multiaddr. Write it like /ip4/0.0.0.0/tcp/7400, or /ip4/0.0.0.0/tcp/7401/ws for WebSockets.`,
+      )
+    }
+    const port = portOf(address)
+    if (port === apiPort) {
+      throw new UsageError(`--listen has the port ${apiPort} already. Give --api-port another port.`)
+    }
+    const alike = listen.filter((other, at) => at !== index && isWebSocket(other) === isWebSocket(address))
+    if (port === 0 && alike.length > 0) {
+      throw new UsageError(
+        `--listen ${address} needs a port other than 0, since there is another of its kind.`,
+      )
+    }
   }
-  if (listen.endsWith(`/tcp/${apiPort}`)) {
-    throw new UsageError(`--listen has the port ${apiPort} already. Give --api-port another port.`)
-  }
-  const wrong = announce.find((address) => !isTcpAddress(address) || /^\/ip.\/[0.:]+\//.test(address))
+  const portless = announce.find(
+    (address) => portOf(address) === 0 && !listen.some((own) => isWebSocket(own) === isWebSocket(address)),
+  )
+  const wrong =
+    announce.find((address) => !isDialAddress(address) || /^\/ip.\/[0.:]+\//.test(address)) ?? portless
   if (wrong !== undefined) {
     throw new UsageError(`Nobody can dial --announce ${wrong}. Write it like /dns/a.example.org/tcp/7400.`)
   }

@@ -33,7 +33,7 @@ async function readInvite(): Promise<string> {
 async function join(argument: string, options: CeremonyOptions): Promise<void> {
   const invite = argument === '-' ? await readInvite() : argument
   const { parseInvite } = await import('../forming/invite.ts')
-  const { isTcpAddress } = await import('../node/folder/settings.ts')
+  const { isDialAddress } = await import('../node/addresses.ts')
   let suffix: string
   try {
     suffix = `/p2p/${parseInvite(invite).creator.peerId}`
@@ -42,7 +42,7 @@ async function join(argument: string, options: CeremonyOptions): Promise<void> {
   }
   const bootstrap = options.bootstrap?.map((address) => {
     const bare = address.replace(suffix, '')
-    if (isTcpAddress(bare)) return bare + suffix
+    if (isDialAddress(bare)) return bare + suffix
     throw new UsageError(
       `--bootstrap ${address} is not a TCP multiaddr of the creator. Write it like /dns/a.example.org/tcp/7400.`,
     )

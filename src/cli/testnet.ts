@@ -25,6 +25,7 @@ interface TestnetOptions {
   hosts?: string[]
   basePort: number
   maxValueSize?: number
+  websockets?: true
   json?: true
 }
 
@@ -41,6 +42,7 @@ export function addTestnet(program: Command): void {
       parseHosts,
     )
     .option('--base-port <port>', 'the first of 2N ports: N for members, then N for APIs', portNumber, 7400)
+    .option('--websockets', 'let the members listen on WebSockets too, on N further ports')
     .addOption(maxValueSizeOption())
     .addOption(jsonOption())
     .addHelpText(
@@ -55,9 +57,10 @@ export function addTestnet(program: Command): void {
 
 async function testnet({ dir, json, hosts = [LOOPBACK], ...init }: TestnetOptions): Promise<void> {
   const { nodes, protocol, basePort } = init
-  if (basePort + 2 * nodes - 1 > LAST_PORT) {
+  const ports = (init.websockets ? 3 : 2) * nodes
+  if (basePort + ports - 1 > LAST_PORT) {
     throw new UsageError(
-      `${nodes} members need ${2 * nodes} ports. Give a --base-port of at most ${LAST_PORT + 1 - 2 * nodes}.`,
+      `${nodes} members need ${ports} ports. Give a --base-port of at most ${LAST_PORT + 1 - ports}.`,
     )
   }
   if (hosts.length > nodes) {
@@ -74,8 +77,9 @@ async function testnet({ dir, json, hosts = [LOOPBACK], ...init }: TestnetOption
   console.log(
     `A committee of ${nodes} running ${protocol}, of which ${t} may be faulty.\nFingerprint ${fingerprint}\n`,
   )
-  for (const { dir, peerId, host, port, apiPort } of members) {
-    console.log(`  ${dir}  ${peerId}  ${host} port ${port}, API port ${apiPort}`)
+  for (const { dir, peerId, host, port, apiPort, webSocketPort } of members) {
+    const webSocket = webSocketPort === undefined ? '' : `, WebSocket port ${webSocketPort}`
+    console.log(`  ${dir}  ${peerId}  ${host} port ${port}, API port ${apiPort}${webSocket}`)
   }
   console.log(hosts.every(isLoopback) ? localSteps(dir, members) : remoteSteps(members))
 }

@@ -11,20 +11,19 @@ import { createLibp2p } from 'libp2p'
 import { FormingError } from '../errors.ts'
 import { formCommittee, joinCommittee } from '../forming/form.ts'
 import type { FormCommitteeInit, FormedCommittee } from '../forming/types.ts'
+import { portOf, withPortOf } from './addresses.ts'
 import { holdsMember } from './folder/files.ts'
 import { checkVacant, readMemberFolder, writeMemberFolder } from './folder/folder.ts'
 import { FormingFile } from './folder/forming-file.ts'
 import { discoveryModules, explainListening, hostOptions, hostServices } from './host.ts'
 
-const ANY_PORT = /\/tcp\/0$/
-
 export type Role =
   Pick<FormCommitteeInit, 'size' | 'protocol' | 'maxValueSize' | 'onInvite'> | { invite: string }
 
 interface FolderFormingOptions {
-  /** A TCP multiaddr. */
-  readonly listen: string
-  /** TCP multiaddrs to give the others in place of those listened on. Port 0 stands for the port listened on. */
+  /** Multiaddrs. One with port 0 must be the only one of its kind, TCP or WebSockets. */
+  readonly listen: readonly string[]
+  /** Multiaddrs to give the others in place of those listened on. Port 0 stands for the port listened on. */
   readonly announce?: readonly string[]
   /** For the member's settings. */
   readonly apiPort?: number
@@ -57,21 +56,21 @@ export async function formIntoFolder(
   await checkVacant(dir)
 
   const privateKey = before?.privateKey ?? (await generateKeyPair('Ed25519'))
-  const wanted = before === undefined ? options.listen : withPortOf(options.listen, before.listen)
+  const wanted = options.listen.map((address) => withPortOf(address, before?.listen?.split(' ') ?? []))
   const { node, listen } = await startNode(privateKey, wanted, options)
   try {
     if (before !== undefined) say(`Resuming from ${file.path}.`)
-    say(`This member is ${node.peerId}, listening on ${listen}.`)
+    say(`This member is ${node.peerId}, listening on ${listen.join(' and ')}.`)
     const init = {
       signal,
       resume: before && JSON.stringify(before.state),
-      save: (state: string) => file.write({ privateKey, listen, state: JSON.parse(state) }),
+      save: (state: string) => file.write({ privateKey, listen: listen.join(' '), state: JSON.parse(state) }),
       onProgress: ({ message }: { message: string }) => say(message),
     }
     const formed = await ('invite' in role
       ? joinCommittee(node, { ...role, ...init })
       : formCommittee(node, { ...role, ...init }))
-    await writeMemberFolder(dir, { privateKey, ...formed, listen: [listen], apiPort: options.apiPort })
+    await writeMemberFolder(dir, { privateKey, ...formed, listen, apiPort: options.apiPort })
     await file.remove()
     return formed
   } catch (error) {
@@ -88,21 +87,21 @@ export async function formIntoFolder(
 
 async function startNode(
   privateKey: PrivateKey,
-  wanted: string,
+  wanted: string[],
   options: FolderFormingOptions,
-): Promise<{ node: Libp2p; listen: string }> {
+): Promise<{ node: Libp2p; listen: string[] }> {
   let transports: TransportManager | undefined
   const bound = () => (transports?.getAddrs() ?? []).map(String)
   // libp2p would hold back a public address until some other peer had confirmed it.
   const announceFilter = () => {
     const own = bound()
-    const told = options.announce?.map((address) => withPortOf(address, own[0] ?? wanted)) ?? own
+    const told = options.announce?.map((address) => withPortOf(address, [...own, ...wanted])) ?? own
     return told.map((address) => multiaddr(address).encapsulate(`/p2p/${node.peerId}`))
   }
   const node: Libp2p = await createLibp2p({
-    ...hostOptions(privateKey, [wanted]),
+    ...hostOptions(privateKey, wanted),
     start: false,
-    addresses: { listen: [wanted], announceFilter },
+    addresses: { listen: wanted, announceFilter },
     peerDiscovery: [
       ...discoveryModules(options),
       ...(options.bootstrap ? [bootstrap({ list: options.bootstrap, timeout: 0 })] : []),
@@ -118,16 +117,12 @@ async function startNode(
   })
   try {
     await node.start()
-    const [first] = bound()
-    if (first === undefined) throw new Error(`This host has no address for ${wanted}. Change --listen.`)
-    return { node, listen: withPortOf(wanted, first) }
+    const listen = wanted.map((address) => withPortOf(address, bound()))
+    const unbound = listen.find((address) => !bound().some((own) => portOf(own) === portOf(address)))
+    if (unbound !== undefined) throw new Error(`This host has no address for ${unbound}. Change --listen.`)
+    return { node, listen }
   } catch (error) {
     await node.stop()
     throw explainListening(error as Error, '--listen')
   }
-}
-
-/** Puts the port of `other` in place of port 0. */
-function withPortOf(address: string, other: string): string {
-  return address.replace(ANY_PORT, other.slice(other.lastIndexOf('/tcp/')))
 }

@@ -58,10 +58,13 @@ function bound(listener: Listener): Listener {
     if (deadlines.size > MAX_MEMBERS) socket.destroy()
   })
   wsServer.options.maxPayload = MAX_MESSAGE_SIZE
-  wsServer.prependListener('connection', (webSocket, { socket }) => {
-    settle(socket)
-    tame(webSocket)
-  })
+  const upgrade = wsServer.handleUpgrade.bind(wsServer)
+  wsServer.handleUpgrade = (request, socket, head, upgraded) =>
+    upgrade(request, socket, head, (webSocket) => {
+      settle(request.socket)
+      tame(webSocket)
+      upgraded(webSocket, request)
+    })
   // Closing waits for every socket, and ends only those that have sent something.
   const close = listener.close.bind(listener)
   listener.close = () => {

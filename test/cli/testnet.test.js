@@ -43,6 +43,15 @@ test('without hosts a testnet is on loopback, uses 2N ports, and is never overwr
   expect(await snapshot(join(dir, 'node0'))).toEqual(before)
 })
 
+test('with --websockets each member has a second address, on N further ports', async () => {
+  const args = ['--dir', await scratch(), '--nodes', 2, '--hosts', '192.0.2.1', '--websockets', '--json']
+  const { members } = JSON.parse(await inProcess('testnet', ...args))
+  const { committee, settings } = await readMemberFolder(members[1].dir)
+  expect(members.map(({ webSocketPort }) => webSocketPort)).toEqual([7404, 7405])
+  expect(settings.listen).toEqual(['/ip4/0.0.0.0/tcp/7401', '/ip4/0.0.0.0/tcp/7405/ws'])
+  expect(committee.members[1].multiaddrs).toEqual(['/ip4/192.0.2.1/tcp/7401', '/ip4/192.0.2.1/tcp/7405/ws'])
+})
+
 test('hosts are used in a cycle, and a member listens without owning its public address', async () => {
   const hosts = '192.0.2.1, [2001:DB8:0::2],C.example.org'
   const printed = await inProcess(
@@ -121,6 +130,13 @@ test.each([
   ['status --dir=', 'Name a folder'],
   ['status --dir LICENSE', 'It is a file. Name a folder'],
   ['create --dir LICENSE/x --nodes 1 --listen /ip4/127.0.0.1/tcp/7400 --api-port 7400', 'another port'],
+  ['create --dir LICENSE/x --nodes 1 --listen /ip4/127.0.0.1/tcp/7400/tls/ws', 'for WebSockets'],
+  ['create --dir LICENSE/x --nodes 1 --listen /ip4/127.0.0.1/tcp/0 --listen /ip6/::1/tcp/0', 'other than 0'],
+  [
+    'create --dir LICENSE/x --nodes 1 --listen /ip4/127.0.0.1/tcp/0 --announce /dns/a/tcp/0/ws',
+    'Nobody can dial',
+  ],
+  ['testnet --dir LICENSE/x --nodes 4 --base-port 65526 --websockets', 'need 12 ports'],
   ['demo --out -', 'Name a file'],
   ['demo --out=', 'Name a file'],
   ['demo --out nowhere/', 'Name a file'],

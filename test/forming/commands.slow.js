@@ -89,7 +89,7 @@ describe('forming into a folder', () => {
   const form = (dir, role, options) => {
     const stop = new AbortController()
     onTestFinished(() => stop.abort())
-    return formIntoFolder(dir, role, { listen: ANY_PORT, signal: stop.signal, say() {}, ...options })
+    return formIntoFolder(dir, role, { listen: [ANY_PORT], signal: stop.signal, say() {}, ...options })
   }
   const alone = { size: 1, onInvite() {} }
 
@@ -138,7 +138,9 @@ describe('forming into a folder', () => {
     const [dir, port] = [await scratch(), await freePorts(1)]
     onTestFinished((await occupy(port)).close)
     const listen = `/ip4/127.0.0.1/tcp/${port}`
-    await expect(form(dir, alone, { listen })).rejects.toThrow(/the port is in use.* in --listen\.$/)
+    await expect(form(dir, alone, { listen: [listen] })).rejects.toThrow(
+      /the port is in use.* in --listen\.$/,
+    )
     expect(await readdir(dir)).toEqual([])
   })
 

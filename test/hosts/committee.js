@@ -12,13 +12,13 @@ import { launch, ocior } from '../support/processes.js'
 /** The default, which is free in a new namespace. */
 const BASE_PORT = 7400
 
-class Member {
+export class Member {
   /** Every process that it has been. */
   runs = []
 
-  constructor(host, dir, index, n) {
+  constructor(host, dir, index, ports) {
     const read = (file) => readFileSync(join(dir, file), 'utf8').trim()
-    Object.assign(this, { host, dir, index, port: BASE_PORT + index, apiPort: BASE_PORT + n + index })
+    Object.assign(this, { host, dir, index, ...ports })
     this.token = read('api-token')
     this.peerId = JSON.parse(read('key-share.json')).peerId
   }
@@ -72,7 +72,13 @@ export async function startCommittee(protocol, n) {
   ])
   expect(written.code, written.stderr).toBe(0)
 
-  const members = network.hosts.map((host, index) => new Member(host, join(dir, `node${index}`), index, n))
+  const members = network.hosts.map(
+    (host, index) =>
+      new Member(host, join(dir, `node${index}`), index, {
+        port: BASE_PORT + index,
+        apiPort: BASE_PORT + n + index,
+      }),
+  )
   await Promise.all(members.map((member) => member.start()))
   for (const member of members) {
     await eventually(async () => {

@@ -10,6 +10,7 @@ import { Paths } from '../../src/network/paths.ts'
 import { HOP_PROTOCOL, STOP_PROTOCOL } from '../../src/network/relay/library.ts'
 import { Requests } from '../../src/network/requests.ts'
 import { Person } from '../forming/helpers.js'
+import { bringFrom, connectTo, granted, RESERVE } from '../support/circuits.js'
 import { bytes, eventually, startHost, TestCommittee, text } from '../support/committee.js'
 import { tickUntil, watchNetworks } from '../support/networks.js'
 import { gate, HIDDEN, linkOf, relayingCommittee, startWith, withCircuits } from './paths.js'
@@ -27,28 +28,6 @@ const relayOf = (test, from, to) =>
 async function settledRelay(test) {
   await eventually(() => expect([relayOf(test, 2, 3), relayOf(test, 3, 2)].join()).toMatch(/^(0,0|1,1)$/))
   return relayOf(test, 2, 3)
-}
-
-/** Requests of the circuit relay protocol, each behind its length. */
-const RESERVE = Uint8Array.of(2, 8, 0)
-function naming(type, peerId) {
-  const id = peerId.toMultihash().bytes
-  return Uint8Array.of(id.length + 6, 8, type, 18, id.length + 2, 10, id.length, ...id)
-}
-const connectTo = (peerId) => naming(1, peerId)
-const bringFrom = (peerId) => naming(0, peerId)
-
-/** The stream, if the answer has the status OK. */
-async function granted(connection, protocol, request) {
-  try {
-    const stream = await connection.newStream(protocol, { maxOutboundStreams: 100 })
-    stream.send(request)
-    for await (const answer of stream)
-      return (
-        Buffer.from(answer.subarray()).includes(protocol === STOP_PROTOCOL ? '2064' : '2864', 'hex') && stream
-      )
-  } catch {}
-  return false
 }
 
 /** A node that relays for those on `roll`, and runs no committee. */

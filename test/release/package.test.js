@@ -23,7 +23,7 @@ test('the dependencies are exactly the packages that the shipped code imports', 
 })
 
 test('the development dependencies are exactly the tools, and what other code imports besides', () => {
-  const tools = ['@biomejs/biome', '@types/node', 'typescript']
+  const tools = ['@biomejs/biome', '@types/node', '@types/ws', 'typescript']
   const imported = importedBy(projectFiles()).filter((name) => !(name in manifest.dependencies))
   expect(Object.keys(manifest.devDependencies)).toEqual([...new Set([...tools, ...imported])].sort())
 })

@@ -91,6 +91,36 @@ export function moveHost(host, address) {
   host.address = address
 }
 
+/**
+ * Takes `host` off the bridge and puts it behind `router`, which is on it, at 10.78.`lan`.2. The router
+ * masquerades what goes out, and drops without a word whatever else comes, as a home router does.
+ */
+export function hideBehind({ hub }, router, host, lan) {
+  hub.run('ip', 'link', 'set', host.port, 'netns', router.name)
+  router.run('ip', 'address', 'add', `10.78.${lan}.1/24`, 'dev', host.port)
+  router.run('ip', 'link', 'set', host.port, 'up')
+  router.run('sh', '-c', 'echo 1 > /proc/sys/net/ipv4/ip_forward')
+  const unasked = 'iifname eth0 ct state new counter drop'
+  router.run(
+    'nft',
+    `table ip home {
+      chain out { type nat hook postrouting priority 100; oifname eth0 counter masquerade; }
+      chain input { type filter hook input priority 0; ${unasked}; }
+      chain forward { type filter hook forward priority 0; ${unasked}; }
+    }`,
+  )
+  moveHost(host, `10.78.${lan}.2`)
+  host.run('ip', 'route', 'add', '10.77.0.0/24', 'via', `10.78.${lan}.1`)
+  return {
+    count() {
+      const [translated, dropped] = router
+        .run('nft', 'list', 'table', 'ip', 'home')
+        .matchAll(/packets (\d+)/g)
+      return { translated: Number(translated[1]), dropped: Number(dropped[1]) }
+    },
+  }
+}
+
 /** Drops the packets that come to `host` and fit an nftables `match`, and counts them and all that come. */
 export function dropAt(host, match) {
   const rules = `iifname eth0 counter; iifname eth0 ${match} counter drop;`

@@ -1,26 +1,20 @@
 /** What is one member's own to choose. docs/storage.md specifies the file. */
-import { multiaddr } from '@multiformats/multiaddr'
 import * as z from 'zod'
 import { refuseNewerVersion, validate } from '../../committee/validation.ts'
+import { isDialAddress, isListenAddress } from '../addresses.ts'
 
 /** A new optional field needs no new version, since a release that does not know it refuses it by name. */
 const VERSION = 1
 
-export function isTcpAddress(text: string): boolean {
-  try {
-    const [host, transport, ...rest] = multiaddr(multiaddr(text).bytes).getComponents()
-    return /^(ip|dns)/.test(host.name) && transport.name === 'tcp' && rest.length === 0
-  } catch {
-    return false
-  }
-}
-
-const addresses = (example: string) =>
+const addresses = (fits: (text: string) => boolean, example: string, webSocket: string) =>
   z.array(
     z
       .string()
       .trim()
-      .refine((text) => isTcpAddress(text), `must be a TCP multiaddr, such as ${example}`),
+      .refine(
+        fits,
+        `must be a TCP multiaddr, such as ${example}, or one for WebSockets, such as ${webSocket}`,
+      ),
   )
 
 const WRONG_PORT = 'must be a port from 1 to 65535, or 0 for any free one'
@@ -29,8 +23,12 @@ const WRONG_SIZE = 'must be a whole number of bytes, such as 1073741824 for 1 Gi
 
 const settingsSchema = z.strictObject({
   version: z.literal(VERSION),
-  listen: addresses('/ip4/0.0.0.0/tcp/7400'),
-  announce: addresses('/dns/a.example.org/tcp/7400').optional(),
+  listen: addresses(isListenAddress, '/ip4/0.0.0.0/tcp/7400', '/ip4/0.0.0.0/tcp/7401/ws'),
+  announce: addresses(
+    isDialAddress,
+    '/dns/a.example.org/tcp/7400',
+    '/dns/a.example.org/tcp/443/tls/ws',
+  ).optional(),
   api: z
     .strictObject({
       host: z

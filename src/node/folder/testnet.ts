@@ -19,6 +19,8 @@ interface TestnetInit {
   readonly hosts: readonly string[]
   readonly basePort: number
   readonly maxValueSize?: number
+  /** Whether the members listen on WebSockets too. */
+  readonly websockets?: boolean
 }
 
 export interface TestnetMember {
@@ -27,37 +29,45 @@ export interface TestnetMember {
   readonly host: string
   readonly port: number
   readonly apiPort: number
+  readonly webSocketPort?: number
 }
 
-/** The members' ports come first and the APIs' after them, so that a firewall needs one range. */
+/** The members' ports come first, then the APIs', then those for WebSockets, so that each kind is one range. */
 export async function writeTestnet(
   dir: string,
-  { nodes, protocol, hosts, basePort, maxValueSize }: TestnetInit,
+  { nodes, protocol, hosts, basePort, maxValueSize, websockets }: TestnetInit,
 ): Promise<{ committee: Committee; members: TestnetMember[] }> {
   await checkVacant(dir)
   const keys = await Promise.all(Array.from({ length: nodes }, () => generateKeyPair('Ed25519')))
   const keyOf = new Map(keys.map((key) => [peerIdFromPrivateKey(key).toString(), key]))
   // In the committee's order, so that node3 is member 3.
   const ordered = orderMembers([...keyOf.keys()].map((peerId) => ({ peerId, multiaddrs: [] })))
-  const members = ordered.map(({ peerId }, index) => ({
-    dir: join(dir, `node${index}`),
-    peerId,
-    host: hosts[index % hosts.length],
-    port: basePort + index,
-    apiPort: basePort + nodes + index,
-  }))
+  const members = ordered.map(
+    ({ peerId }, index): TestnetMember => ({
+      dir: join(dir, `node${index}`),
+      peerId,
+      host: hosts[index % hosts.length],
+      port: basePort + index,
+      apiPort: basePort + nodes + index,
+      ...(websockets && { webSocketPort: basePort + 2 * nodes + index }),
+    }),
+  )
   const { committee, keyShares } = await dealCommittee({
-    members: members.map(({ peerId, host, port }) => ({ peerId, multiaddrs: [tcpAddress(host, port)] })),
+    members: members.map((member) => ({
+      peerId: member.peerId,
+      multiaddrs: addressesAt(member.host, member),
+    })),
     protocol,
     maxValueSize,
   })
 
   const written: string[] = []
   try {
-    for (const { dir, peerId, host, port, apiPort } of members) {
+    for (const member of members) {
+      const { dir, peerId, host, apiPort } = member
       const privateKey = keyOf.get(peerId) as PrivateKey
       const keyShare = keyShares.get(peerId) as KeyShare
-      const listen = listenHosts(host).map((own) => tcpAddress(own, port))
+      const listen = listenHosts(host).flatMap((own) => addressesAt(own, member))
       await writeMemberFolder(dir, { privateKey, committee, keyShare, listen, apiPort })
       written.push(dir)
     }
@@ -68,8 +78,9 @@ export async function writeTestnet(
   return { committee, members }
 }
 
-function tcpAddress(host: string, port: number): string {
-  return `/${isIP(host) === 0 ? 'dns' : `ip${isIP(host)}`}/${host}/tcp/${port}`
+function addressesAt(host: string, { port, webSocketPort }: TestnetMember): string[] {
+  const tcp = `/${isIP(host) === 0 ? 'dns' : `ip${isIP(host)}`}/${host}/tcp`
+  return [`${tcp}/${port}`, ...(webSocketPort === undefined ? [] : [`${tcp}/${webSocketPort}/ws`])]
 }
 
 export function isLoopback(host: string): boolean {

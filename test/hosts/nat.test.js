@@ -1,0 +1,119 @@
+// Four members, of which two are behind routers that masquerade. `--mode short` is the form for CI.
+import { execFile } from 'node:child_process'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
+import { expect, onTestFinished, test } from 'vitest'
+import { expectFolders, readJson } from '../forming/commands.js'
+import { eventually } from '../support/committee.js'
+import { createNetwork, dropAt, hideBehind } from '../support/namespaces.js'
+import { launch, ocior } from '../support/processes.js'
+import { agree, Member } from './committee.js'
+
+const SHORT = import.meta.env.MODE === 'short'
+const OUTSIDER = fileURLToPath(new URL('outsider.js', import.meta.url))
+const PORT = 7400
+const API_PORT = 7500
+
+async function intrude(host, relay, peerId) {
+  const address = `/ip4/${relay.address}/tcp/${PORT}`
+  const [command, ...rest] = [...host.prefix, process.execPath, OUTSIDER, address, peerId]
+  return JSON.parse((await promisify(execFile)(command, rest)).stdout)
+}
+
+/** Hosts 0 and 1 can be reached. Host 2 tells the others of its router's address, and host 3 of its own. */
+async function form(protocol) {
+  const network = createNetwork(7, onTestFinished)
+  const hosts = network.hosts
+    .slice(0, 4)
+    .map((host, index) => ({ ...host, dir: join(network.dir, `${index}`) }))
+  const [routers, outsider] = [network.hosts.slice(4, 6), network.hosts[6]]
+  const nats = routers.map((router, lan) => hideBehind(network, router, hosts[2 + lan], lan))
+  const start = ({ dir, prefix }, command, ...rest) => {
+    const flags = ['--dir', dir, '--listen', `/ip4/0.0.0.0/tcp/${PORT}`, '--api-port', API_PORT]
+    return launch([command, ...flags, ...rest], { prefix })
+  }
+
+  const creator = start(hosts[0], 'create', '--nodes', 4, '--protocol', protocol)
+  const invite = await creator.firstLine()
+  const early = start(hosts[2], 'join', '--announce', `/ip4/${routers[0].address}/tcp/${PORT}`, invite)
+  await creator.says(/2 of 4/)
+  const { peerId } = (await readJson(hosts[2].dir, 'forming.json')).state
+  expect(await intrude(outsider, hosts[0], peerId)).toEqual({
+    reached: true,
+    reservation: false,
+    circuit: false,
+  })
+  await expectFolders(hosts, [
+    creator,
+    early,
+    start(hosts[1], 'join', invite),
+    start(hosts[3], 'join', invite),
+  ])
+
+  const members = hosts.map(
+    (host, index) => new Member(host, host.dir, index, { port: PORT, apiPort: API_PORT }),
+  )
+  await Promise.all(members.map((member) => member.start()))
+  return { members, nats, outsider }
+}
+
+/** Waits until the hidden members have one relay, and every other link is direct. */
+function relayBetween(members) {
+  return eventually(async () => {
+    const links = (await Promise.all(members.map((member) => member.status()))).flatMap(({ links }) => links)
+    expect(links.filter(({ state }) => state !== 'connected')).toEqual([])
+    const relayed = links.filter(({ relay }) => relay !== undefined)
+    expect(relayed.map(({ peerId }) => peerId)).toEqual([members[3].peerId, members[2].peerId])
+    expect(relayed[0].relay).toBe(relayed[1].relay)
+    return members.find(({ peerId }) => peerId === relayed[0].relay)
+  })
+}
+
+test.each(SHORT ? ['hash'] : ['hash', 'recursive'])(
+  'under %s, four members of which two are behind NAT form a committee, and decide without either of the others',
+  { timeout: 900_000 },
+  async (protocol) => {
+    const { members, nats, outsider } = await form(protocol)
+    const without = (lost) => members.filter((member) => member !== lost)
+    const timed = async (what, lost) => {
+      const began = performance.now()
+      await agree(without(lost), `without-${lost.index}-${what}`)
+      const seconds = ((performance.now() - began) / 1000).toFixed(1)
+      process.stdout.write(`${protocol}: ${seconds} s to decide after the relay was ${what}\n`)
+    }
+
+    const first = await relayBetween(members)
+    await agree(members, 'all')
+    const { stdout } = await ocior(['status', '--dir', members[2].dir], members[2].host)
+    expect(stdout).toContain(`${members[3].peerId}  connected  relayed through ${first.peerId}`)
+    for (const relay of members.slice(0, 2)) {
+      expect(await intrude(outsider, relay.host, members[2].peerId)).toMatchObject({
+        reservation: false,
+        circuit: false,
+      })
+    }
+
+    const killed = []
+    for (let round = 0; round < 2; round++) {
+      const relay = await relayBetween(members)
+      await relay.kill()
+      await timed('killed', relay)
+      killed.push(relay.index)
+      await relay.start()
+    }
+    expect(killed.sort()).toEqual([0, 1])
+
+    // A host that loses its power closes no connection.
+    const relay = await relayBetween(members)
+    const wall = dropAt(relay.host, 'ip saddr != 127.0.0.1')
+    await timed('cut off', relay)
+    expect(wall.count().dropped).toBeGreaterThan(0)
+
+    for (const nat of nats) expect(nat.count().translated).toBeGreaterThan(0)
+    expect(nats[0].count().dropped).toBeGreaterThan(0)
+    for (const run of members.flatMap(({ runs }) => runs)) {
+      expect((await run.stop()).stderr).not.toMatch(/fault by|Warning/)
+    }
+  },
+)
