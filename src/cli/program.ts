@@ -2,6 +2,7 @@ import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { addAbandon } from './abandon.ts'
 import { addAppend } from './append.ts'
+import { addBackup } from './backup.ts'
 import { addCreate } from './create.ts'
 import { addDemo } from './demo.ts'
 import { addGet } from './get.ts'
@@ -11,6 +12,7 @@ import { addLog } from './log.ts'
 import { errorLine, examples } from './options.ts'
 import { addPropose } from './propose.ts'
 import { addHead, addProve } from './prove.ts'
+import { addRestore } from './restore.ts'
 import { addRun } from './run.ts'
 import { addSimulate } from './simulate.ts'
 import { addStatus } from './status.ts'
@@ -37,6 +39,8 @@ const COMMANDS: ((program: Command) => void)[] = [
   addVerifyHead,
   addVerifierKeys,
   addStatus,
+  addBackup,
+  addRestore,
 ]
 
 export function createProgram(): Command {

@@ -4,8 +4,9 @@ import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'
 import { StoreError } from '../errors.ts'
 import type { Ledger } from '../store/ledger.ts'
-import type { GuardStep, Stored } from './guard.ts'
-import type { Mark } from './lineage.ts'
+import type { GuardRecord, GuardStep, Stored } from './guard.ts'
+import { type Mark, NO_LINEAGE } from './lineage.ts'
+import { RESTORATION_KEY } from './restoration.ts'
 import { MARK_CODEC, packIds, unpackIds } from './wire.ts'
 
 /** Of all three kinds of entry. */
@@ -38,7 +39,31 @@ export function load(ledger: Ledger, peerIds: readonly string[]): Stored {
 }
 
 export function save(ledger: Ledger, peerIds: readonly string[], { record, out, marks }: GuardStep): void {
-  if (record !== undefined) ledger.put(RECORD, fromString(JSON.stringify({ version: VERSION, ...record })))
+  if (record !== undefined) ledger.put(RECORD, encodeRecord(record))
   if (out !== undefined) ledger.put(OUT, packIds(out))
   for (const [peer, mark] of marks) ledger.put(markKey(peerIds[peer]), MARK_CODEC.encode(mark))
+}
+
+const encodeRecord = (record: GuardRecord): Uint8Array =>
+  fromString(JSON.stringify({ version: VERSION, ...record }))
+
+/** The entry of a store that is whole, and from which nothing has been said. */
+export function firstRecord(): [key: string, value: Uint8Array] {
+  return [RECORD, encodeRecord({ ...NO_LINEAGE, condition: 'intact' })]
+}
+
+export function loadRestoration(ledger: Ledger): string {
+  return toText(ledger.get(RESTORATION_KEY) ?? new Uint8Array(0))
+}
+
+export function saveRestoration(ledger: Ledger, name: string): void {
+  ledger.put(RESTORATION_KEY, fromString(name))
+}
+
+/** Whether the store can hold no history of its own: the member has never taken part, or has nothing to show for it. */
+export async function isBlank(ledger: Ledger): Promise<boolean> {
+  if (ledger.get(RESTORATION_KEY) !== undefined) return false
+  if (ledger.get(RECORD) === undefined && !ledger.upgraded) return true
+  for (const prefix of ['decided/', 'journal/']) for await (const _ of ledger.entries(prefix)) return false
+  return true
 }

@@ -6,6 +6,7 @@ import { type Plain, plainCodec, subProtocol } from '../../protocols/core/sub-pr
 import { PAGE } from './limits.ts'
 import type { Mark } from './lineage.ts'
 import { MemoryMessage, SignedMark } from './messages.pb.ts'
+import { isRestoration } from './restoration.ts'
 import { CONDITIONS, type Condition, type Message } from './types.ts'
 
 export const MEMORY = subProtocol<MemoryMessage>('memory', MemoryMessage, { numbered: false })
@@ -45,10 +46,10 @@ export function unpackIds(bytes: Uint8Array, most: number): string[] {
   return ids
 }
 
-export function toWire(condition: Condition, message: Message): Plain<MemoryMessage> {
+export function toWire(condition: Condition, message: Message, restoration = ''): Plain<MemoryMessage> {
   const type = TYPES.indexOf(message.type) + 1
   const blank = { more: false, decided: false, after: '', ids: NOTHING, undecided: NOTHING }
-  return { type, condition: CONDITIONS.indexOf(condition), ...blank, ...fieldsOf(message) }
+  return { type, condition: CONDITIONS.indexOf(condition), restoration, ...blank, ...fieldsOf(message) }
 }
 
 function fieldsOf(message: Message): Partial<Plain<MemoryMessage>> {
@@ -74,6 +75,7 @@ function fieldsOf(message: Message): Partial<Plain<MemoryMessage>> {
 /** Undefined if the fields make no message. The result holds no view of them. */
 export function fromWire(fields: Plain<MemoryMessage>): [Condition, Message] | undefined {
   const condition = CONDITIONS.at(fields.condition)
+  if (!isRestoration(fields.restoration)) return undefined
   try {
     const message = messageOf(fields)
     return condition && message && [condition, message]

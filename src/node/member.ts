@@ -35,8 +35,9 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   const { say } = options
   const folder = await readMemberFolder(dir)
   const { committee, keyShare, settings, token } = folder
+  const member = await memberOf(dir, folder)
   const fresh = !existsSync(join(dir, FILES.store))
-  const node = await createNode(dir, await memberOf(dir, folder), options)
+  const node = await createNode(dir, member, options)
   const service = node.services.mvba
   let failed: Error | undefined
   const failure = new Promise<Error>((resolve) =>
@@ -46,7 +47,10 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
     }),
   )
   const metrics = () => register.metrics()
-  const server = createServer({ service, committee, metrics, failure: () => failed }, token)
+  const server = createServer(
+    { service, committee, store: member.store, metrics, failure: () => failed },
+    token,
+  )
 
   // The node stops before the API, so that waiting clients are told why.
   const steps: (() => unknown)[] = [narrate(service, say), () => node.stop(), () => server.close()]

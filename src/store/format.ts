@@ -22,8 +22,8 @@ export function damaged(what: string): StoreError {
   return new StoreError(`The store is damaged: ${what}. Move it aside to start with an empty one.`)
 }
 
-export function encodeFormat(owner: Owner): Uint8Array {
-  return fromString(JSON.stringify({ version: FORMAT_VERSION, ...owner }))
+export function encodeFormat(owner: Owner, version = FORMAT_VERSION): Uint8Array {
+  return fromString(JSON.stringify({ version, ...owner }))
 }
 
 /** Throws if the store is not for this release. */

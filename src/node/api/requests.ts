@@ -4,12 +4,15 @@ import type { Socket } from 'node:net'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Committee } from '../../committee/committee.ts'
 import type { Mvba } from '../../service/types.ts'
+import type { Store } from '../../store/store.ts'
 import type { BodyLimit } from './bodies.ts'
 import type { Budget } from './budget.ts'
 
 export interface ApiContext {
   readonly service: Mvba
   readonly committee: Committee
+  /** The service's, for backups. */
+  readonly store: Store
   /** In Prometheus's text format. */
   metrics(): Promise<string>
   /** The error that has stopped the member, if one has. */

@@ -2,6 +2,7 @@
 import { timingSafeEqual } from 'node:crypto'
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify'
 import { appendRoutes } from './appends.ts'
+import { backupRoutes } from './backup.ts'
 import { readBody } from './bodies.ts'
 import { Budget } from './budget.ts'
 import { Connections } from './connections.ts'
@@ -12,7 +13,14 @@ import { HEALTH, MONITORING, monitoringRoutes } from './monitoring.ts'
 import { proofRoutes } from './proofs.ts'
 import { type ApiContext, HttpError, type RouteContext, type Routes } from './requests.ts'
 
-const ROUTES: Routes[] = [instanceRoutes, appendRoutes, logRoutes, proofRoutes, monitoringRoutes]
+const ROUTES: Routes[] = [
+  instanceRoutes,
+  appendRoutes,
+  logRoutes,
+  proofRoutes,
+  backupRoutes,
+  monitoringRoutes,
+]
 
 /** By the name of the service's error. */
 const STATUSES: Record<string, number> = {

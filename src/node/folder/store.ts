@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { LevelStore } from '../../store/level/store.ts'
 import { FILES } from './files.ts'
 import { hasRun, markAsRun } from './marker.ts'
+import { finishRestore } from './restored.ts'
 
 export class FolderStore extends LevelStore {
   private constructor(
@@ -13,6 +14,7 @@ export class FolderStore extends LevelStore {
   }
 
   static async of(dir: string): Promise<FolderStore> {
+    await finishRestore(dir)
     return new FolderStore(dir, await hasRun(dir))
   }
 
