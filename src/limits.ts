@@ -32,6 +32,9 @@ export const CIRCUITS_PER_PAIR = 2
 /** Circuits a second that one member may ask a relay for. At once it may ask for two more for each member. */
 export const CIRCUIT_RATE = 16
 
+/** Circuits that one relay has brought, and whose handshake is not over. */
+export const MAX_RELAYED_HANDSHAKES = 3
+
 /** Bytes that a relay holds for one member that reads slowly, over all circuits. */
 export const MAX_RELAY_BACKLOG = 32 * MiB
 

@@ -5,7 +5,7 @@ import { generateKeyPair } from '@libp2p/crypto/keys'
 import { multiaddr } from '@multiformats/multiaddr'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { memberRelay } from '../../src/index.ts'
-import { CIRCUITS_PER_PAIR, MAX_RELAY_BACKLOG } from '../../src/limits.ts'
+import { CIRCUITS_PER_PAIR, MAX_RELAY_BACKLOG, MAX_RELAYED_HANDSHAKES } from '../../src/limits.ts'
 import { Paths } from '../../src/network/paths.ts'
 import { HOP_PROTOCOL, STOP_PROTOCOL } from '../../src/network/relay/library.ts'
 import { Requests } from '../../src/network/requests.ts'
@@ -170,6 +170,23 @@ test('a relay keeps the newest circuits of a pair, and refuses a flood of reques
   let count = 0
   while (count < 50 && (await circuit())) count++
   expect(count).toBeLessThan(22)
+})
+
+test('a member can hold few handshakes at another, and send it no long request', async () => {
+  const roll = []
+  const [node, peer] = [await relaying(roll), await startHost(await generateKeyPair('Ed25519'))]
+  roll.push(entry(node), entry(peer))
+  const connection = await peer.dial(node.getMultiaddrs())
+  for (const protocol of [HOP_PROTOCOL, STOP_PROTOCOL]) {
+    const stream = await connection.newStream(protocol)
+    // The head of a message of 2 MiB, and too little of it for the library to be done.
+    stream.send(Uint8Array.from([0x80, 0x80, 0x80, 1, ...new Uint8Array(20_000)]))
+    await vi.waitFor(() => expect(stream.status).toBe('reset'), 8000)
+  }
+  const held = []
+  for (let count = 0; count < 5; count++)
+    held.push(await granted(connection, STOP_PROTOCOL, bringFrom(peer.peerId)))
+  expect(held.filter(Boolean)).toHaveLength(MAX_RELAYED_HANDSHAKES)
 })
 
 test('a relay holds a bounded backlog for a member that does not read', async () => {

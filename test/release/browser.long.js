@@ -1,13 +1,17 @@
-// examples/browser, started by its own command and driven in headless Chromium.
+// examples/browser, started by its own command, and pages among ordinary members, driven in headless Chromium.
 import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { existsSync, readFileSync } from 'node:fs'
+import { createServer } from 'node:http'
 import { delimiter, join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { build } from 'esbuild'
 import { chromium } from 'playwright-core'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import { readJson } from '../forming/commands.js'
 import { eventually } from '../support/committee.js'
+import { freePorts, launch, ocior, scratch } from '../support/processes.js'
 
 const MARKUP = '<img src=x onerror="window.injected = true"> & <b>bold</b>'
 
@@ -207,4 +211,66 @@ test('a page with no network verifies proofs', async () => {
     files.map((name) => readFileSync(`test/fixtures/proofs/${name}`, 'utf8')),
   )
   expect(outcomes).toMatchObject([{ index: 2 }, 'value', { length: 7 }])
+})
+
+test('two pages sit in a committee with `ocior run`, and reach each other through either of its members', async () => {
+  const dir = await scratch()
+  const written = await ocior([
+    'testnet',
+    '--dir',
+    dir,
+    '--nodes',
+    4,
+    '--websockets',
+    '--base-port',
+    await freePorts(12),
+    '--json',
+  ])
+  const { members } = JSON.parse(written.stdout)
+  const running = members.slice(0, 2).map((member) => launch(['run', '--dir', member.dir]))
+  const bundle = await build({
+    entryPoints: ['test/release/browser-member.js'],
+    bundle: true,
+    format: 'esm',
+    write: false,
+  })
+  // Served on loopback, since only a secure origin has the browser's cryptography.
+  const server = createServer((_, response) => response.writeHead(200, { 'content-type': 'text/html' }).end())
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => server.close().closeAllConnections())
+  const site = { url: `http://127.0.0.1:${server.address().port}/`, problems: [] }
+  const pages = []
+  for (const member of members.slice(2)) {
+    const page = await openTab(await newContext(), site)
+    await page.addScriptTag({ content: bundle.outputFiles[0].text, type: 'module' })
+    await page.waitForFunction(() => window.join)
+    const [committee, keyShare, identity] = await Promise.all(
+      ['committee', 'key-share', 'identity'].map((name) => readJson(member.dir, `${name}.json`)),
+    )
+    await page.evaluate((seat) => window.join(seat), { committee, keyShare, identity })
+    pages.push(page)
+  }
+
+  const links = () => pages[0].evaluate(() => window.service.status().links)
+  await eventually(async () =>
+    expect((await links()).map(({ state }) => state)).toEqual(Array(3).fill('connected')),
+  )
+  const [first, second, { relay }] = await links()
+  for (const { address } of [first, second]) expect(address).toMatch(/\/ws\/p2p\/\w+$/)
+  const lost = members.findIndex(({ peerId }) => peerId === relay)
+  await running[lost].stop('SIGKILL')
+
+  const inPage = (page, index) =>
+    page.evaluate(async (text) => {
+      const { value } = await window.service.propose('mixed', new TextEncoder().encode(text))
+      return new TextDecoder().decode(value)
+    }, `from page ${index}`)
+  const byCommand = ocior(['propose', '--dir', members[1 - lost].dir, 'mixed', '-'], {
+    input: 'from a command',
+  })
+  const values = await Promise.all([...pages.map(inPage), byCommand.then(({ stdout }) => stdout)])
+  expect(values).toEqual(Array(3).fill(expect.stringMatching(/^from /)))
+  expect(new Set(values).size).toBe(1)
+  expect((await links())[2].relay).toBe(members[1 - lost].peerId)
+  expect(site.problems).toEqual([])
 })

@@ -13,20 +13,32 @@ import {
 } from '@libp2p/interface'
 import type { RandomWalk, TransportManager } from '@libp2p/interface-internal'
 import { multiaddr } from '@multiformats/multiaddr'
-import { RELAY_DIAL_MS } from '../../limits.ts'
+import { MAX_RELAYED_HANDSHAKES, RELAY_DIAL_MS } from '../../limits.ts'
 import type { Admission } from '../admission.ts'
 import { isDirect, isUsable, newestDirect } from '../connections.ts'
 import type { Relays } from '../paths.ts'
-import { connectionsFor, HOP_PROTOCOL, type MemberRelayComponents, partOf, registrarFor } from './library.ts'
+import {
+  boundReading,
+  connectionsFor,
+  HOP_PROTOCOL,
+  type MemberRelayComponents,
+  partOf,
+  registrarFor,
+} from './library.ts'
 
 /** How many relays one dial asks. The next dial goes on with others. */
 const RELAYS_PER_DIAL = 3
+
+/** The relay's message, and the peer's side of Noise or TLS. */
+const MAX_HANDSHAKE_SIZE = 16 * 1024
 
 export class Circuits implements Relays {
   private readonly transport: Transport
   private take: StreamHandler | undefined
   /** For each peer, the relays that have had their turn, the longest ago first. */
   private readonly turns = new Map<string, Set<string>>()
+  /** The relay of each circuit that has come in, and whose handshake is not over. */
+  private readonly arriving = new Map<Stream, string>()
   private readonly dialling = new Map<string, Promise<Connection>>()
 
   constructor(
@@ -60,10 +72,22 @@ export class Circuits implements Relays {
   }
 
   async accept(stream: Stream, connection: Connection): Promise<void> {
-    if (!this.admission.members.has(connection.remotePeer.toString()) || !isDirect(connection)) {
+    const relay = connection.remotePeer.toString()
+    if (!this.admission.members.has(relay) || !isDirect(connection)) {
       throw new Error('this node takes circuits from members only')
     }
-    await this.take?.(stream, connection)
+    // The host allows few handshakes at once, and one relay must not take them all.
+    if ([...this.arriving.values()].filter((other) => other === relay).length >= MAX_RELAYED_HANDSHAKES) {
+      throw new Error('too many circuits at once')
+    }
+    const lift = boundReading(stream, MAX_HANDSHAKE_SIZE)
+    this.arriving.set(stream, relay)
+    try {
+      await this.take?.(stream, connection)
+    } finally {
+      this.arriving.delete(stream)
+    }
+    lift()
     // The library only closes its half of one that it has refused.
     if (stream.writeStatus !== 'writable') stream.abort(new Error('the circuit was refused'))
   }

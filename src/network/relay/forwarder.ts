@@ -8,7 +8,16 @@ import { CIRCUIT_RATE, CIRCUITS_PER_PAIR, MAX_RELAY_BACKLOG, RELAY_DIAL_MS } fro
 import type { Admission } from '../admission.ts'
 import { Allowance } from '../allowance.ts'
 import { isDirect, isUsable, newestDirect } from '../connections.ts'
-import { connectionsFor, type MemberRelayComponents, registrarFor, STOP_PROTOCOL } from './library.ts'
+import {
+  boundReading,
+  connectionsFor,
+  type MemberRelayComponents,
+  registrarFor,
+  STOP_PROTOCOL,
+} from './library.ts'
+
+/** A request or its answer holds a peer ID and little else. */
+const MAX_MESSAGE_SIZE = 1024
 
 interface End {
   readonly peer: string
@@ -25,9 +34,9 @@ export class Forwarder {
     private readonly admission: Admission,
   ) {}
 
-  /** The members at either end of a circuit. */
+  /** The members that have asked for a circuit, or are at the far end of one. */
   get served(): Set<string> {
-    return new Set([...this.circuits].flat().map(({ peer }) => peer))
+    return new Set([...this.allowances.keys(), ...[...this.circuits].flat().map(({ peer }) => peer)])
   }
 
   async accept(stream: Stream, connection: Connection): Promise<void> {
@@ -37,8 +46,10 @@ export class Forwarder {
     this.charge(peer, members.size)
 
     const circuit: End[] = []
+    const bounds: (() => void)[] = []
     const join = (end: End): void => {
       circuit.push(end)
+      bounds.push(boundReading(end.stream, MAX_MESSAGE_SIZE))
       this.boundBacklog(end)
       // Once one end is gone, the other learns it at once, and not by silence.
       const finish = () => this.close(circuit, 'the circuit has ended')
@@ -52,12 +63,14 @@ export class Forwarder {
       this.boundPair(circuit)
     })
     await serve(stream, connection)
+    for (const lift of bounds) lift()
     // The library leaves a request open that it has refused.
     if (circuit[1]?.stream.writeStatus !== 'writable') this.close(circuit, 'no circuit was made')
   }
 
   /** Ends the circuits from and to `peer`, or all. */
   drop(peer?: string): void {
+    if (peer !== undefined) this.allowances.delete(peer)
     for (const circuit of this.circuits) {
       if (peer === undefined || circuit.some((end) => end.peer === peer))
         this.close(circuit, 'this node no longer relays for the peer')

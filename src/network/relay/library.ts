@@ -13,6 +13,7 @@ import type {
   PrivateKey,
   Stream,
   StreamHandler,
+  StreamMessageEvent,
   Upgrader,
 } from '@libp2p/interface'
 import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
@@ -72,4 +73,20 @@ export function connectionsFor(
       return [partOf<Connection>({ id, remotePeer, newStream })]
     },
   })
+}
+
+/** The library reads a message of up to 4 MiB. This ends a stream past `most` bytes, until the result is called. */
+export function boundReading(stream: Stream, most: number): () => void {
+  const dispatch = stream.dispatchEvent.bind(stream)
+  let left = most
+  // A listener would take away what arrives before the library has added its own.
+  stream.dispatchEvent = (event) => {
+    if (event.type === 'message') left -= (event as StreamMessageEvent).data.byteLength
+    if (left >= 0 || event.type !== 'message') return dispatch(event)
+    stream.abort(new Error('the message is too large'))
+    return false
+  }
+  return () => {
+    stream.dispatchEvent = dispatch
+  }
 }

@@ -1,7 +1,9 @@
 /** The service by which members relay for each other. It lasts as long as the node, whoever is a member meanwhile. */
 import type { Startable } from '@libp2p/interface'
+import { peerIdFromString } from '@libp2p/peer-id'
 import { MAX_STREAMS, TICK_MS } from '../../limits.ts'
 import { Admission } from '../admission.ts'
+import { isUsable } from '../connections.ts'
 import { Paths, relaysOf } from '../paths.ts'
 import { Circuits } from './circuits.ts'
 import { Forwarder } from './forwarder.ts'
@@ -24,7 +26,7 @@ class MemberRelay implements Startable {
   private readonly paths: Paths
   private readonly circuits: Circuits
   private readonly forwarder: Forwarder
-  /** Those that had circuits at the last tick, and were not admitted. */
+  /** Those that had been served by the last tick, and were not admitted. */
   private strangers = new Set<string>()
   private readonly dialling = new Set<string>()
   private timer: ReturnType<typeof setInterval> | undefined
@@ -69,7 +71,7 @@ class MemberRelay implements Startable {
 
   /** A node behind a NAT is reached only through those that it has dialled. */
   private async keepInTouch(peer: string): Promise<void> {
-    if (this.dialling.has(peer)) return
+    if (this.dialling.has(peer) || this.paths.connectionsTo(peerIdFromString(peer)).some(isUsable)) return
     this.dialling.add(peer)
     await this.paths.connectDirectly(peer).catch(() => {})
     this.dialling.delete(peer)
