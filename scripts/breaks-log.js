@@ -1,11 +1,20 @@
 // The small breaks of the log's rules that `npm run mutants -- --only log` makes, one at a time. Each is a
 // name, a file, text that occurs once in it, and what takes that text's place.
 
-const at = (file) => (name, text, replacement) => [`log: ${name}`, `src/log/${file}.ts`, text, replacement]
+const within = (folder) => (file) => (name, text, replacement) => [
+  `log: ${name}`,
+  `src/${folder}/${file}.ts`,
+  text,
+  replacement,
+]
+const at = within('log')
 const [author, offer, line, signer, adopter] = ['author', 'offer', 'line', 'signer', 'adopter'].map(at)
 const [cut, tips, slots, backlog, history] = ['cut', 'tips', 'slots', 'backlog', 'history'].map(at)
 const [ports, replica, shelf] = ['ports', 'replica', 'shelf'].map(at)
 const [fetcher, peers, sync] = ['fetcher', 'peers', 'sync'].map(at)
+const [canvass, witness, rescue, lasting] = ['canvass', 'witness', 'rescue', 'lasting'].map(at)
+const [sweeper, snapshots, point] = ['sweeper', 'snapshots', 'point'].map(at)
+const [cargo, haul, survey, job] = ['cargo', 'haul', 'survey', 'job'].map(within('transfer'))
 
 export const BREAKS = [
   ports('a certificate of t signatures', 'Math.max(t + 1, Math.min(n, 2))', 'Math.max(t, 1)'),
@@ -57,8 +66,8 @@ export const BREAKS = [
   history('a repeat gets a new index', 'this.leaves.find(source.leaves, at) === undefined', 'true'),
   history(
     "forgets the lanes' heights",
-    'this.heights[lane] = cursor.number(NUMBER_SIZE)',
-    'cursor.number(NUMBER_SIZE)',
+    'this.heights.push(cursor.number(NUMBER_SIZE))',
+    'this.heights.push(0 * cursor.number(NUMBER_SIZE))',
   ),
   fetcher('waits for one supplier for ever', '++request.age >= this.patience', 'false'),
   peers("believes t members' heads", 'claims[this.terms.t]', 'claims[0]'),
@@ -72,4 +81,40 @@ export const BREAKS = [
     'history.applied.slots',
   ),
   sync('takes a claim for an earlier round', 'number <= round && ', ''),
+  canvass('prunes with t + 1 signatures', 'round.signatures.size >= n - t', 'round.signatures.size > t'),
+  canvass('takes any signature of a point', 'if (!valid) {', 'if (false) {'),
+  canvass('t refusals end a prune', 'refusers.length > t', 'refusers.length > 0'),
+  canvass('a refused round is never begun anew', '&& round.refusals.size > 0', '&& false'),
+  witness('signs a snapshot that it lacks', "if (snapshot === undefined) return 'sign'", "return 'sign'"),
+  lasting('prunes past its snapshot', '? point.snapshot.index : 0', '? point.length : 0'),
+  lasting('forgets its point', 'this.ports.disk.put(POINT_KEY, encodeSigned(signed))', ''),
+  lasting('does not go on deleting after a restart', '    this.sweeper.sweep()\n', ''),
+  rescue('a point is not checked', "if (!valid) this.ports.blame(from, 'invalid')", 'if (false) {}'),
+  rescue('takes a point of t signatures', 'signatures.length !== n - t', 'signatures.length === 0'),
+  point('one signer of a point counts twice', 'member <= (signatures', 'member < (signatures'),
+  rescue('a member that is stuck does not say so', 'this.parts.peers.tellAll({ stuck: true })', ''),
+  slots('opens a slot that is past', 'slot < this.history.kept.past', 'false'),
+  replica(
+    'keeps the batches that it has jumped over',
+    'this.shelf.pass(lane, this.history.heights[lane], [])',
+    ';',
+  ),
+  replica('keeps its plans after a jump', 'this.backlog.jumped()', ''),
+  history('a jump leaves the heights behind', 'this.hasCut = hasCut\n    this.heights = [...heights]', ''),
+  history('a jump hides its hole', 'kept.first = this.firstAfterJump(length)', ''),
+  history('forgets the leaves that it has copied', 'this.kept.copied = this.leaves.known', ''),
+  history('prunes a slot with kept entries', 'this.slotOf(before))', 'this.slotOf(before) + 1)'),
+  sweeper('forgets how far it has deleted', 'kept.save()', ''),
+  sweeper('leaves the decisions', 'decisions.drop(slot)', ''),
+  sweeper('deletes copies that it needs', ' && kept.jumpOver(from, to) === undefined', ''),
+  snapshots(
+    'a piece is not checked',
+    'equalBytes(hash(bytes), manifest.subarray(end - HASH_SIZE, end))',
+    'true',
+  ),
+  cargo('leaves are not checked', 'if (!runHolds(head, from, run, path)) return undefined', ''),
+  cargo('entries are not checked', 'return holds ? values : undefined', 'return values'),
+  haul('believes t peers that have pruned', 'b - a)[faulty]', 'b - a)[0]'),
+  survey("believes t peers' snapshot", 'by.size > this.suppliers.faulty', 'by.size > 0'),
+  job('jumps without the entries', 'yield this.haul(entriesCargo(lasting, head.length))', ''),
 ]

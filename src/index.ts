@@ -40,7 +40,7 @@ export type {
   FormingProgress,
   JoinCommitteeInit,
 } from './forming/types.ts'
-export type { LogEntry, LogOptions, LogStatus } from './log/types.ts'
+export type { LogEntry, LogOptions, LogStatus, PruneOptions } from './log/types.ts'
 export type { LinkStatus, Traffic } from './network/network.ts'
 export { type MemberRelayComponents, memberRelay } from './network/relay/relay.ts'
 export type { Problem } from './problem.ts'

@@ -130,6 +130,7 @@ export class Engine {
     const open = residents.get(id)?.phase === 'open'
     const decided = open ? undefined : this.journal.decision(id)
     if (decided !== undefined) return decided
+    if (this.isPast(id)) throw prunedError(id, false)
     const fate = open ? undefined : this.journal.entry(id)?.fate
     if (fate === 'pruned') throw prunedError(id, false)
     if (fate === 'missed') missed.seek(id)
@@ -167,12 +168,27 @@ export class Engine {
     return this.parts.pruner.keepLast(letter, keep)
   }
 
+  /** Ends the instances that their tenants call past, whether they have been decided here or not. */
+  closePast(): void {
+    const { journal, refuse, residents, shelf } = this.parts
+    const known = [...residents.all.keys(), ...shelf.ids(), ...journal.silent, ...this.waiters.keys()]
+    for (const id of new Set(known.filter((id) => this.isPast(id)))) {
+      const resident = residents.get(id)
+      if (resident !== undefined) {
+        residents.setPhase(resident, 'halted')
+        residents.leave(resident)
+      }
+      residents.erase(id)
+      refuse(id, prunedError(id, false))
+    }
+  }
+
   owns(id: string): boolean {
     return this.parts.tenantOf(id)?.owns(id.slice(1)) ?? false
   }
 
   isDecided(id: string): boolean {
-    return this.journal.isDecided(id)
+    return this.isPast(id) || this.journal.isDecided(id)
   }
 
   /** Of all tenants. */
@@ -218,6 +234,10 @@ export class Engine {
 
   problems(): Problem[] {
     return [...this.splits.problems(), ...this.parts.room.problems(), ...this.parts.missed.problems()]
+  }
+
+  private isPast(id: string): boolean {
+    return this.parts.tenantOf(id)?.isPast?.(id.slice(1)) ?? false
   }
 
   private takeRoom(id: string): void {

@@ -168,6 +168,13 @@ export class Journal {
     return known.fate === 'kept'
   }
 
+  /** Leaves nothing of a decision, for a tenant that knows by itself which of its instances are past. */
+  forget(id: string): void {
+    if (this.entry(id) === undefined) return
+    this.ledger.delete(DECIDED + id)
+    this.ledger.delete(decisionKey(id))
+  }
+
   /** Leaves only the decision. */
   halt(id: string): void {
     this.erase(id)

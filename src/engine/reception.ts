@@ -2,7 +2,7 @@
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Plain } from '../../protocols/core/sub-protocol.ts'
-import { FETCH, isFetchRequest } from '../../protocols/halting/fetch.ts'
+import { FETCH, haltedNotice, isFetchRequest } from '../../protocols/halting/fetch.ts'
 import { claimedDigest, HALTING } from '../../protocols/halting/halting.ts'
 import type { FetchMessage, HaltingMessage } from '../../protocols/halting/messages.pb.ts'
 import { LOOKUP_RATE } from '../limits.ts'
@@ -34,7 +34,8 @@ export class Reception {
     const resident = residents.get(id)
     if (resident === undefined && !tenantOf(id)?.owns(id.slice(1))) {
       fault({ member: from, kind: 'malformed', protocol: protocol.name }, undefined)
-    } else if (protocol === RESEND) this.request(from, id, frame.message as Plain<ResendRequest>)
+    } else if (tenantOf(id)?.isPast?.(id.slice(1))) this.past(from, frame)
+    else if (protocol === RESEND) this.request(from, id, frame.message as Plain<ResendRequest>)
     else if (isFetchRequest(frame)) answers.fetch(from, frame)
     else if (resident?.phase === 'halted') this.late(from, frame)
     else if (resident !== undefined) stepper.deliver(resident, from, frame)
@@ -53,6 +54,13 @@ export class Reception {
       answers.resend(from, id, request)
     }
     if (request.open && !residents.has(id) && !shelf.has(id)) this.seat(from, id)
+  }
+
+  /** A peer that has the decision may need this member's word in order to halt. The others get nothing. */
+  private past(from: number, { id, protocol, message }: Frame): void {
+    const { answers, network } = this.parts
+    const decided = protocol === RESEND && (message as ResendRequest).decided
+    if (decided && answers.admit(from)) network.send(id, haltedNotice(from))
   }
 
   /** Whether the asker can get further only if the instance comes back from the shelf. */

@@ -85,6 +85,10 @@ export class Shelf {
     if (!this.ledger.durable) for (const id of [...this.speakers.keys()]) this.weigh(id, this.summary(id))
   }
 
+  ids(): string[] {
+    return [...this.speakers.keys()]
+  }
+
   has(id: string): boolean {
     return this.speakers.has(id)
   }

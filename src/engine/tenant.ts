@@ -25,6 +25,11 @@ export interface Tenant {
   readonly admits?: (name: string) => boolean
   /** Always `open` without it. After a change, call the engine's `gate.changed`. */
   readonly passage?: () => Passage
+  /**
+   * Whether the instance is decided and the tenant is done with it, so that nothing of it need be stored and it
+   * never opens again. After a change, call the engine's `closePast`.
+   */
+  readonly isPast?: (name: string) => boolean
   /** Whether the tenant could have an instance of this name. */
   owns(name: string): boolean
   /** The predicate. Never throws or rejects. */

@@ -9,6 +9,10 @@ export class Waiters<Result> {
     return this.waiting.has(key)
   }
 
+  keys(): string[] {
+    return [...this.waiting.keys()]
+  }
+
   async wait(key: string, signal?: AbortSignal): Promise<Result> {
     signal?.throwIfAborted()
     const { promise, ...waiter } = Promise.withResolvers<Result>()

@@ -17,7 +17,7 @@ import { type Certificate, encodeCut } from './cut.ts'
 import { NO_HASH } from './fields.ts'
 import type { History } from './history.ts'
 import { MAX_BATCH_ENTRIES } from './limits.ts'
-import { Line, type Waiting } from './line.ts'
+import type { Line, Waiting } from './line.ts'
 import { Offer } from './offer.ts'
 import type { Peers } from './peers.ts'
 import type { Answer, Ports, Terms } from './ports.ts'
@@ -29,14 +29,13 @@ const EAGER_BATCHES = 4
 
 interface Parts {
   readonly history: History
+  readonly line: Line
   readonly shelf: Shelf
   readonly tips: Tips
   readonly peers: Peers
 }
 
 export class Author {
-  readonly line: Line
-
   /** The batches that are certified and not applied, the lowest first. */
   private readonly certified: { outline: Outline; entries: Waiting[] }[] = []
   /** The batch on offer, with the empty one of its height if that is needed too. */
@@ -49,9 +48,7 @@ export class Author {
     private readonly terms: Terms,
     private readonly ports: Ports,
     private readonly parts: Parts,
-  ) {
-    this.line = new Line(ports, parts.history.leaves)
-  }
+  ) {}
 
   get busy(): boolean {
     return this.current !== undefined || this.line.size > 0
@@ -87,6 +84,13 @@ export class Author {
     const passed = certified.filter(({ outline }) => outline.height <= this.height)
     certified.splice(0, passed.length)
     for (const { entries } of passed.reverse()) this.line.restore(entries)
+  }
+
+  /** The committee has ended. The entries of batches that are not applied go back in line, in their order. */
+  retire(): void {
+    const batches = [...this.certified.splice(0), ...(this.current === undefined ? [] : [this.current])]
+    this.current = undefined
+    this.line.restore(batches.flatMap(({ entries }) => entries))
   }
 
   turn(): void {
@@ -157,6 +161,10 @@ export class Author {
     const batch = makeBatch(hash, { lane, height: base.height + 1, parent: base.hash }, entries)
     this.parts.shelf.draft(batch)
     return new Offer(this.terms, this.ports, batch)
+  }
+
+  private get line(): Line {
+    return this.parts.line
   }
 
   private get offers(): Offer[] {

@@ -54,6 +54,12 @@ export class Backlog {
     this.promising = true
   }
 
+  /** The history has jumped, so the plans start anew from where it is. */
+  jumped(): void {
+    this.slots.length = 0
+    this.promising = true
+  }
+
   /** Walks on as far as this member has the batches. */
   walk(range: Range): void {
     while (!isComplete(range)) {

@@ -81,6 +81,12 @@ export class Fetcher {
     this.requests.delete(member)
   }
 
+  /** The history has jumped, so none of the ranges is wanted any more. */
+  jumped(): void {
+    this.searches.clear()
+    for (const request of this.requests.values()) request.ranges = []
+  }
+
   receive(from: number, list: Uint8Array): void {
     const request = this.requests.get(from)
     if (request === undefined) return

@@ -15,6 +15,11 @@ export function toHex(bytes: Uint8Array): string {
   return text
 }
 
+/** For the driver: 48 random bits. */
+export function randomNumber(): number {
+  return new Cursor(crypto.getRandomValues(new Uint8Array(NUMBER_SIZE))).number(NUMBER_SIZE)
+}
+
 /** A number with its width, or bytes as they are. */
 export type Field = readonly [value: number, size: number] | Uint8Array
 

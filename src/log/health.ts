@@ -29,8 +29,6 @@ export class Health {
 
   /** Why no entry can be logged, if that is so. Of t + 1 peers that say they run without the log, one is honest. */
   get off(): NotRunningError | undefined {
-    if (!this.init.enabled)
-      return new NotRunningError('The log is switched off at this member, by log: false or --no-log.')
     return this.differing.size > this.init.t ? new NotRunningError(this.mismatch) : undefined
   }
 
@@ -58,13 +56,19 @@ export class Health {
         "This member's log is behind the committee's, and it is fetching the rest. Status shows by how much."
       problems.push({ kind: 'behind', message, blocking: false })
     }
-    const { lost } = this.init.replica.fetcher
-    if (lost !== undefined) {
+    const { fetcher, rescue, witness } = this.init.replica
+    const { lost } = fetcher
+    if (lost !== undefined && !rescue.transferring) {
       const [author, ...signers] = [lost.next.lane, ...lost.signers].map(
         (member) => this.init.peerIds[member],
       )
       const message = `The log cannot go on: no member in reach has a batch of ${author} that slot ${lost.slot} has decided. It was signed by ${signers.join(', ')}. Bring them back with the stores that they had.`
       problems.push({ kind: 'behind', message, blocking: true })
+    }
+    if (witness.differing.size > this.init.t) {
+      const message =
+        "The snapshots of this member's app differ from other members' after the same entries, so it cannot prune. Every member must run the same app, and its state and snapshots must depend on the entries alone."
+      problems.push({ kind: 'split', message, blocking: false })
     }
     if (refusedIn === history.applied.slots) {
       const message = `The predicate refuses entries that an earlier release proposed in the log's slot ${refusedIn}. If the log does not go on, run with the predicate from before the upgrade until it does.`

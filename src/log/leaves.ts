@@ -4,8 +4,11 @@
  * The hashes are stored in pages, apart from the entries. Memory holds a chained hash table of 32-bit
  * prints of them, at nine or ten bytes an entry, so only a repeat, or one in 2^32 / length of the new
  * entries, costs the read of a page. The prints are salted, so that nobody can make them collide.
+ *
+ * Leaves may be copied ahead of the log. They are not found until the log has reached them.
  */
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
+import { SplitError } from '../errors.ts'
 import { damaged } from '../store/ledger.ts'
 import { NO_BYTES } from './fields.ts'
 import type { Disk } from './ports.ts'
@@ -18,8 +21,18 @@ const PAGES_CACHED = 64
 const CHUNK = 2 ** 14
 const MEAN_CHAIN = 4
 
+/** What stops a member whose log contradicts a point that it trusts. */
+export function differs(where: string): SplitError {
+  return new SplitError(
+    `This member has stopped, because its log differs in ${where} from the one that the others have signed. More members than the committee tolerates were faulty or lost their stores. Agree with the other operators which side goes on, and move the other side's stores aside.`,
+  )
+}
+
 export class Leaves {
+  /** How many leaves are the log's. */
   length = 0
+  /** How many there are, with those that were copied ahead. */
+  known = 0
   /** How many pages have been read from the disk. */
   reads = 0
 
@@ -39,16 +52,16 @@ export class Leaves {
 
   /** Shows each page to `seen`, in order. */
   load(length: number, seen: (page: Uint8Array) => void): void {
-    while (this.length < length) {
-      const number = this.length / PAGE_LEAVES
-      const size = Math.min(PAGE_LEAVES, length - this.length) * HASH_SIZE
+    while (this.known < length) {
+      const number = this.known / PAGE_LEAVES
+      const size = Math.min(PAGE_LEAVES, length - this.known) * HASH_SIZE
       const page = this.read(number)
       if (page.length !== size) throw damaged(`the entry "${pageKey(number)}" has the wrong length`)
       for (let at = 0; at < size; at += HASH_SIZE) this.link(this.printOf(page, at))
       if (size < PAGE_LEAVES * HASH_SIZE) this.fresh.set(number, new Uint8Array(page))
       seen(page)
     }
-    this.saved = length
+    this.saved = this.length = length
   }
 
   /** The index of the leaf that starts at `at` in `leaves`. */
@@ -58,7 +71,7 @@ export class Leaves {
       const index = next - 1
       const chunk = this.chunks[Math.floor(index / CHUNK)]
       const cell = 2 * (index % CHUNK)
-      if (chunk[cell] === print && this.isAt(index, leaves, at)) return index
+      if (chunk[cell] === print && index < this.length && this.isAt(index, leaves, at)) return index
       next = chunk[cell + 1]
     }
   }
@@ -76,7 +89,7 @@ export class Leaves {
 
   /** A copy of the leaves from index `from` up to but without `to`, end to end. */
   run(from: number, to: number): Uint8Array {
-    if (to > this.length) throw new RangeError(`The log has ${this.length} leaves, not ${to}.`)
+    if (to > this.known) throw new RangeError(`The log has ${this.known} leaves, not ${to}.`)
     const run = new Uint8Array((to - from) * HASH_SIZE)
     for (let index = from; index < to; ) {
       const place = index % PAGE_LEAVES
@@ -90,8 +103,15 @@ export class Leaves {
 
   /** Gives the next index to a leaf that has none. */
   add(leaves: Uint8Array, at: number): void {
-    const number = Math.floor(this.length / PAGE_LEAVES)
-    const start = (this.length % PAGE_LEAVES) * HASH_SIZE
+    if (this.length === this.known) this.copy(leaves, at)
+    else if (!this.isAt(this.length, leaves, at)) throw differs(`its entry ${this.length}`)
+    this.length++
+  }
+
+  /** Puts a leaf after all that are known. */
+  copy(leaves: Uint8Array, at: number): void {
+    const number = Math.floor(this.known / PAGE_LEAVES)
+    const start = (this.known % PAGE_LEAVES) * HASH_SIZE
     let page = this.fresh.get(number) ?? NO_BYTES
     if (page.length === start) {
       const larger = new Uint8Array(Math.min(PAGE_LEAVES * HASH_SIZE, 4 * start + 16 * HASH_SIZE))
@@ -103,16 +123,13 @@ export class Leaves {
     this.link(this.printOf(leaves, at))
   }
 
-  /** Puts the pages that have changed, and gives the leaves added since the last call, in parts. */
-  save(): Uint8Array[] {
-    const added: Uint8Array[] = []
+  /** Puts the pages that have changed. */
+  save(): void {
     const full: number[] = []
-    while (this.saved < this.length) {
+    while (this.saved < this.known) {
       const number = Math.floor(this.saved / PAGE_LEAVES)
-      const count = Math.min(PAGE_LEAVES, this.length - number * PAGE_LEAVES)
-      const page = this.page(number).subarray(0, count * HASH_SIZE)
-      this.disk.put(pageKey(number), page)
-      added.push(page.subarray((this.saved % PAGE_LEAVES) * HASH_SIZE))
+      const count = Math.min(PAGE_LEAVES, this.known - number * PAGE_LEAVES)
+      this.disk.put(pageKey(number), this.page(number).subarray(0, count * HASH_SIZE))
       if (count === PAGE_LEAVES) full.push(number)
       this.saved = number * PAGE_LEAVES + count
     }
@@ -121,11 +138,10 @@ export class Leaves {
         for (const number of full) this.fresh.delete(number)
       })
     }
-    return added
   }
 
   private link(print: number): void {
-    const index = this.length++
+    const index = this.known++
     const [number, cell] = [Math.floor(index / CHUNK), 2 * (index % CHUNK)]
     if (number === this.chunks.length) this.chunks.push(new Uint32Array(2 * CHUNK))
     else if (cell === this.chunks[number].length) {

@@ -24,7 +24,7 @@ export const LINE_QUOTA = { entries: 100_000, bytes: 64 * MiB }
 export const BATCH_WEIGHT = 32 * KiB
 export const ENTRY_WEIGHT = 128
 
-/** The bounds that a simulation makes small, so that short runs reach them. Members need not agree on them. */
+/** The bounds that a simulation makes small, so that short runs reach them. */
 export interface Bounds {
   /** The bytes of entries at which an author ends a batch, and a supplier an answer. */
   readonly batchBytes: number
@@ -43,6 +43,11 @@ export interface Bounds {
   readonly supplyPerTick: number
   /** The weight of all stored batches that are not applied, at which only the next slot's are fetched. */
   readonly fetched: number
+  /** The keys, and the weight of copied entries, after which pruning waits for a write. */
+  readonly sweptKeys: number
+  readonly sweptWeight: number
+  /** The size of a snapshot's pieces. Its hash depends on this, so it is the one bound that members must share. */
+  readonly pieceBytes: number
 }
 
 export const BOUNDS: Bounds = {
@@ -55,4 +60,7 @@ export const BOUNDS: Bounds = {
   wastePerTick: MiB,
   supplyPerTick: 64 * MiB,
   fetched: 256 * MiB,
+  sweptKeys: 2048,
+  sweptWeight: 8 * MiB,
+  pieceBytes: 512 * KiB,
 }

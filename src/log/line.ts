@@ -3,7 +3,7 @@ import { LENGTH_SIZE } from './batch.ts'
 import { NO_BYTES } from './fields.ts'
 import type { Leaves } from './leaves.ts'
 import { LINE_QUOTA } from './limits.ts'
-import type { Ports } from './ports.ts'
+import type { LastingPorts } from './ports.ts'
 
 /** After this many ticks, an entry that the predicate has not answered for lets later ones pass. */
 const ORDER_TICKS = 4
@@ -38,7 +38,7 @@ export class Line {
   private used = 0
 
   constructor(
-    private readonly ports: Ports,
+    private readonly ports: Pick<LastingPorts, 'disk' | 'judge'>,
     private readonly leaves: Leaves,
   ) {}
 

@@ -2,32 +2,28 @@
  * The ordered log: each member sends its entries to all in a lane, and slot after slot decides how far
  * each lane has come.
  *
- * This file drives the rules of `Replica` for the service. Whatever happens
- * only changes state and asks for a turn, so that the entries of one turn of the event loop share a batch.
+ * This is the part that outlives a committee: the history, its readers, and the calls that wait. Between
+ * `enter` and `leave` it has an epoch, which does the talking. Whatever happens only changes state and
+ * asks for a turn, so that the entries of one turn of the event loop share a batch.
  */
-import { sha256Leaf } from '#sha256'
-import type { Frame } from '../../protocols/core/frame.ts'
-import { Identity } from '../committee/identity.ts'
-import type { Tenant } from '../engine/tenant.ts'
+import { sha256, sha256Leaf } from '#sha256'
 import { InvalidValueError, LimitError, NotRunningError, ValueTooLargeError } from '../errors.ts'
 import { afterReads } from '../platform/after-reads.ts'
 import type { Problem } from '../problem.ts'
+import { type AppPort, attachApp } from './app-port.ts'
 import { LENGTH_SIZE } from './batch.ts'
 import { Callers } from './callers.ts'
-import { isCut } from './cut.ts'
-import { Cursor, NUMBER_SIZE } from './fields.ts'
-import { Health } from './health.ts'
+import { type Host, LogEpoch } from './epoch.ts'
+import { randomNumber } from './fields.ts'
 import type { History } from './history.ts'
-import { BOUNDS, TICK_MS } from './limits.ts'
-import { Pacer } from './pacer.ts'
-import { type LaneMessage, type LogMessage, type Ports, type RangeMessage, termsOf } from './ports.ts'
+import { Lasting } from './lasting.ts'
+import { BOUNDS } from './limits.ts'
 import { Readers } from './reader.ts'
-import { Replica } from './replica.ts'
-import { type LogInit, servicePorts } from './service-ports.ts'
-import { isSlotName, LOG_LETTER } from './slots.ts'
+import { type Act, type EpochInit, type LogInit, lastingPorts } from './service-ports.ts'
+import { clearShelves } from './shelf.ts'
+import { clearSlots } from './slots.ts'
+import type { App } from './snapshots.ts'
 import type { LogEntry, LogOptions, LogStatus } from './types.ts'
-import { Upgrade } from './upgrade.ts'
-import { LANE, LOG } from './wire.ts'
 
 export { LOG_PROTOCOLS } from './wire.ts'
 
@@ -36,102 +32,103 @@ const REFUSALS = {
   'refused by others': "The other members' predicates refuse the entry.",
 }
 
-export class OrderedLog implements Tenant {
-  readonly letter = LOG_LETTER
-  readonly owns = isSlotName
-  readonly admits = (name: string): boolean => this.init.enabled && this.replica.slots.admit(Number(name))
-  /** A cut must fit however small the committee's values are. */
-  readonly maxValueSize: number
+/** A call that needs the committee, and is begun anew in each epoch until it has its answer. */
+interface Errand {
+  /** Gives a function that withdraws it. */
+  begin(epoch: LogEpoch): () => void
+  withdraw?: () => void
+}
 
-  private readonly identity: Identity
-  private readonly ports: Ports
-  private readonly replica: Replica
-  private readonly upgrade: Upgrade
-  private readonly health: Health
+export class OrderedLog {
+  readonly lasting: Lasting
+  readonly history: History
+
+  private readonly host: Host
   private readonly readers: Readers
-  private readonly pacer = new Pacer(() => this.turnSoon())
   private readonly callers = new Callers()
+  private readonly errands = new Set<Errand>()
+  private epoch: LogEpoch | undefined
   private state: 'new' | 'running' | 'stopped' = 'new'
   private turnDue = false
   private shown = 0
-  private timer: ReturnType<typeof setTimeout> | undefined
 
   constructor(private readonly init: LogInit) {
-    const { member, ledger, network, enabled, predicate } = init
-    const random = new Cursor(crypto.getRandomValues(new Uint8Array(2 * NUMBER_SIZE)))
-    const [salt, firstRound] = [random.number(NUMBER_SIZE), random.number(NUMBER_SIZE)]
-    const terms = termsOf(member, { hashLeaf: sha256Leaf, bounds: BOUNDS, salt, firstRound })
-    this.maxValueSize = terms.room
-    this.identity = new Identity(init.privateKey, network.peerIds)
-    const ports = servicePorts(init, {
-      identity: this.identity,
-      pacer: this.pacer,
-      act: (step, input) => this.act(step, input),
-      decided: (slot) => this.decided(`${slot}`),
-    })
-    const replica = new Replica(terms, ports)
-    const written = (): Promise<void> =>
-      this.callers.wait<void>(undefined, (settle) => {
-        ledger.afterWrite(settle)
-        return () => {}
-      })
-    this.ports = ports
-    this.replica = replica
-    this.upgrade = new Upgrade({
-      terms,
-      ports,
-      ledger,
-      replica,
-      maxValueSize: member.maxValueSize,
-      predicate,
-      written,
-    })
-    this.health = new Health({ replica, enabled, t: terms.t, peerIds: network.peerIds })
-    this.readers = new Readers(replica.history)
-    network.onBulkDrained(() => this.turnSoon())
+    const act: Act = (step, input) => this.act(step, input)
+    const basis = { hash: sha256, hashLeaf: sha256Leaf, bounds: BOUNDS, salt: randomNumber() }
+    const lasting = new Lasting(basis, lastingPorts(init, act))
+    this.lasting = lasting
+    this.history = lasting.history
+    this.readers = new Readers(lasting.history)
+    this.host = {
+      init,
+      lasting,
+      act,
+      turnSoon: () => this.turnSoon(),
+      written: () => this.until((done) => init.ledger.afterWrite(done)),
+      rejectAll: (reason) => this.callers.rejectAll(reason),
+    }
   }
 
-  /** Once the ledger is open. */
-  async load(): Promise<void> {
-    await this.identity.load()
-    this.replica.load()
-    await this.upgrade.run()
+  /** Once the ledger is open. Writes nothing. */
+  load(): void {
+    this.lasting.load()
   }
 
-  /** Once the engine has restored its instances. */
+  /** Once the ledger is accepted. From then on it takes calls, with an epoch or without. */
   start(): void {
     if (this.state === 'new') this.state = 'running'
-    if (!this.init.enabled) return
-    this.replica.resume()
-    this.upgrade.resume()
     this.turnSoon()
+  }
+
+  /** Gives the log a committee. The caller makes the epoch a tenant of the engine, loads it and starts it. */
+  enter(init: EpochInit): LogEpoch {
+    if (this.epoch !== undefined) throw new Error('The log must leave one epoch before it enters another.')
+    const epoch = new LogEpoch(this.host, init)
+    this.epoch = epoch
+    if (this.state === 'stopped') epoch.stop()
+    for (const errand of this.errands) errand.withdraw = errand.begin(epoch)
+    return epoch
+  }
+
+  /**
+   * The committee has decided its last slot. This member's entries that have no index wait for the next, and
+   * all else that it holds for that committee is deleted with the next write, also if it has not entered it.
+   */
+  leave(): void {
+    const { ledger } = this.init
+    this.epoch?.stop()
+    this.epoch?.replica.retire()
+    this.epoch = undefined
+    clearShelves({ get: (key) => ledger.latest(key), delete: (key) => ledger.delete(key) })
+    clearSlots(ledger)
   }
 
   stop(reason: Error): void {
     this.state = 'stopped'
-    clearTimeout(this.timer)
-    this.pacer.stop()
+    this.epoch?.stop()
     this.callers.rejectAll(reason)
     this.readers.stop(reason)
   }
 
-  get history(): History {
-    return this.replica.history
-  }
-
   status(): LogStatus {
-    const { history, waiting } = this.replica
-    return { length: history.written.length, waiting, behind: this.health.behind }
+    const { epoch, history } = this
+    const waiting = epoch?.replica.waiting ?? this.lasting.line.size
+    return {
+      length: history.written.length,
+      first: history.kept.first,
+      waiting,
+      behind: epoch?.health.behind ?? 0,
+    }
   }
 
   problems(): Problem[] {
-    return this.health.problems(this.upgrade.refusedIn)
+    return this.epoch?.problems() ?? []
   }
 
   append(value: Uint8Array, signal?: AbortSignal): Promise<number> {
-    const { replica } = this
-    const { line } = replica.author
-    checkSize(value, this.init.member.maxValueSize)
+    const { lasting } = this
+    const { line } = lasting
+    checkSize(value, this.init.maxValueSize)
     this.throwUnlessOn(signal)
     if (!line.hasRoom()) {
       const advice = 'Append again when some have returned.'
@@ -140,7 +137,7 @@ export class OrderedLog implements Tenant {
       )
     }
     return this.callers.wait<number>(signal, (settle) => {
-      const entry = replica.append(value, (outcome) => {
+      const entry = lasting.append(value, (outcome) => {
         settle(typeof outcome === 'number' ? outcome : new InvalidValueError(REFUSALS[outcome]))
       })
       this.turnSoon()
@@ -151,64 +148,77 @@ export class OrderedLog implements Tenant {
   /** Resolves with the log's length, once it has all that was acknowledged anywhere before the call. */
   sync(signal?: AbortSignal): Promise<number> {
     this.throwUnlessOn(signal)
-    this.turnSoon()
-    return this.callers.wait<number>(signal, (settle) => this.replica.sync.begin(settle))
+    return this.runErrand<number>(signal, ({ replica }, settle) => replica.sync.begin(settle))
+  }
+
+  /**
+   * Resolves with the first kept index, once what is pruned is deleted. With an app it stops at a snapshot.
+   * Unless `demand` is false, the members take one for the purpose.
+   */
+  async prune(before: number, { signal, demand = true }: { signal?: AbortSignal; demand?: boolean } = {}) {
+    checkIndex('before', before)
+    this.throwUnlessOn(signal)
+    const length = before > this.history.written.length ? await this.sync(signal) : before
+    if (before > length)
+      throw new RangeError(`The log has ${length} entries, so before must be at most that.`)
+    this.throwUnlessOn(signal)
+    return this.runErrand<number>(signal, ({ replica, peerIds }, settle) =>
+      replica.canvass.begin(before, demand, (result) => {
+        settle(
+          typeof result === 'number' ? result : refusedBy(result.refusers.map((member) => peerIds[member])),
+        )
+      }),
+    )
   }
 
   read(options: LogOptions): AsyncIterable<LogEntry> {
-    const { from = 0 } = options
-    if (!Number.isSafeInteger(from) || from < 0) {
-      throw new TypeError('from must be a whole number of at least 0.')
-    }
+    checkIndex('from', options.from === undefined ? 0 : options.from)
     this.throwUnlessRunning()
     return this.readers.read(options)
   }
 
-  /** Answers at once if the cut's certificates have all been checked before. */
-  validate(name: string, value: Uint8Array): boolean | Promise<boolean> {
-    if (!isCut(value)) {
-      return this.upgrade.judge(Number(name), value).catch((error: Error) => {
-        this.init.failed(error)
-        return false
-      })
-    }
-    const { promise, resolve } = Promise.withResolvers<boolean>()
-    let verdict: boolean | undefined
-    this.replica.checkCut(value, (valid) => {
-      verdict = valid
-      resolve(valid)
+  /** Joins an app to the log, so that pruning waits for its snapshots. */
+  attach(app: App): AppPort {
+    this.throwUnlessRunning()
+    return attachApp(app, {
+      lasting: this.lasting,
+      until: (begin, signal) => this.until(begin, signal),
+      fetchSnapshot: () => this.epoch?.fetchSnapshot(),
+      turnSoon: () => this.turnSoon(),
     })
-    return verdict ?? promise
   }
 
-  opened(name: string): void {
-    this.replica.slots.opened(Number(name))
-    this.turnSoon()
+  /** Waits for a call back, but no longer than the log runs. */
+  private until(begin: (done: () => void) => void, signal?: AbortSignal): Promise<void> {
+    signal?.throwIfAborted()
+    if (this.state === 'stopped') throw new NotRunningError('The service has stopped.')
+    return this.callers.wait<void>(signal, (settle) => {
+      begin(settle)
+      return () => {}
+    })
   }
 
-  decided(name: string): void {
-    this.pacer.decided(Number(name), this.replica.waiting)
-    this.replica.decided(Number(name))
+  private runErrand<Result>(
+    signal: AbortSignal | undefined,
+    begin: (epoch: LogEpoch, settle: (result: Result | Error) => void) => () => void,
+  ): Promise<Result> {
     this.turnSoon()
-  }
-
-  linkOpened(member: number): void {
-    if (this.init.enabled) this.replica.linkOpened(member)
-    else this.ports.links.tell(member, { off: true })
-    this.turnSoon()
-  }
-
-  receive(from: number, { id, protocol, message }: Frame): void {
-    if (this.state !== 'running') return
-    const off = protocol === LOG && (message as LogMessage).off === true
-    this.health.heard(from, !off)
-    if (id !== '') this.ports.blame(from, 'malformed')
-    else if (!this.init.enabled) return
-    else if (off) this.rejectIfOff()
-    else if (protocol === LOG) this.replica.receive(from, message as LogMessage)
-    else if (protocol === LANE) this.replica.receiveLane(from, message as LaneMessage)
-    else this.replica.receiveRange(from, message as RangeMessage)
-    this.turnSoon()
+    return this.callers.wait<Result>(signal, (settle) => {
+      const end = (): void => {
+        this.errands.delete(errand)
+        errand.withdraw?.()
+      }
+      const errand: Errand = {
+        begin: (epoch) =>
+          begin(epoch, (result) => {
+            end()
+            settle(result)
+          }),
+      }
+      this.errands.add(errand)
+      errand.withdraw = this.epoch && errand.begin(this.epoch)
+      return end
+    })
   }
 
   /** Runs a step of the rules, after which a turn is due. A read of the store may fail in any. */
@@ -226,41 +236,43 @@ export class OrderedLog implements Tenant {
     if (this.turnDue) return
     this.turnDue = true
     afterReads(() => {
-      if (this.state === 'running' && this.init.enabled) this.act(() => this.turn(), undefined)
+      if (this.state === 'running') this.act(() => this.turn(), undefined)
       this.turnDue = false
     })
   }
 
   private turn(): void {
-    const { replica } = this
-    replica.turn()
-    this.health.turn()
-    if (this.shown < replica.history.written.length) this.readers.wake()
-    this.shown = replica.history.written.length
-    if (this.timer !== undefined || this.state !== 'running' || !replica.busy) return
-    this.timer = setTimeout(() => {
-      this.timer = undefined
-      this.act(() => replica.tick(), undefined)
-    }, TICK_MS)
-  }
-
-  private rejectIfOff(): void {
-    const { off } = this.health
-    if (off !== undefined) this.callers.rejectAll(off)
+    const { length } = this.history.written
+    this.epoch?.turn()
+    this.lasting.sweeper.turn()
+    if (this.shown < length) this.readers.wake()
+    this.shown = length
   }
 
   private throwUnlessOn(signal: AbortSignal | undefined): void {
     this.throwUnlessRunning()
-    const { off } = this.health
+    if (!this.init.enabled)
+      throw new NotRunningError('The log is switched off at this member, by log: false or --no-log.')
+    const off = this.epoch?.health.off
     if (off !== undefined) throw off
     signal?.throwIfAborted()
   }
 
   private throwUnlessRunning(): void {
-    if (this.state !== 'running') {
-      throw new NotRunningError('The service is still starting. Wait for its node.')
-    }
+    if (this.state === 'new') throw new NotRunningError('The service is still starting. Wait for its node.')
+    if (this.state === 'stopped') throw new NotRunningError('The service has stopped.')
   }
+}
+
+function refusedBy(peerIds: readonly string[]): LimitError {
+  return new LimitError(
+    `Nothing was pruned, because ${peerIds.join(', ')} do not hold the same snapshot as this member. If any member runs an app on the log, n − t must run it, and its snapshots must depend on the entries alone.`,
+  )
+}
+
+function checkIndex(name: string, index: number): void {
+  if (!Number.isSafeInteger(index) || index < 0)
+    throw new TypeError(`${name} must be a whole number of at least 0.`)
 }
 
 function checkSize(value: Uint8Array, maxValueSize: number): void {

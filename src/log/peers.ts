@@ -34,7 +34,7 @@ export class Peers {
     private readonly history: History,
     private readonly tips: Tips,
   ) {
-    this.peers = history.heights.map(() => ({ owed: false }))
+    this.peers = Array.from({ length: terms.n }, () => ({ owed: false }))
   }
 
   get busy(): boolean {
@@ -110,9 +110,10 @@ export class Peers {
     }
   }
 
-  /** Gives this member's head at the same slot, if it is another. */
+  /** Gives this member's head at the same slot, if it still knows that and it is another. */
   private compare(member: number, theirs: Head): Head | undefined {
     const own = this.history.headAt(theirs.slots)
+    if (own === undefined) return undefined
     const same = isSame(own, theirs)
     this.ports.compared(member, same)
     return same ? undefined : own

@@ -11,10 +11,12 @@ import { type Hashes, LENGTH_SIZE } from './batch.ts'
 import type { Signature } from './cut.ts'
 import { type Bounds, LEAST_ROOM } from './limits.ts'
 import type * as Wire from './messages.pb.ts'
+import type { Point } from './point.ts'
 
 export type Head = Readonly<Plain<Wire.Head>>
 export type Answer = Plain<Wire.Answer>
 export type Claim = Wire.Claim
+export type Vote = Plain<Wire.Vote>
 export type LogMessage = Plain<Wire.LogMessage>
 export type LaneMessage = Plain<Wire.LaneMessage>
 export type RangeMessage = Plain<Wire.RangeMessage>
@@ -55,22 +57,39 @@ export interface Agreement {
   decision(slot: number): Uint8Array | undefined
   /** Whether it is still unknown if this member has forgotten votes in the slot. */
   inDoubt(slot: number): boolean
+  /** Ends this member's part in the slots that have become past. */
+  closePast(): void
 }
 
-export interface Ports {
+/** Those that outlive a committee. */
+export interface LastingPorts {
   readonly disk: Disk
+  /** The slots' decisions on the disk. */
+  readonly decisions: { get(slot: number): Uint8Array | undefined; drop(slot: number): void }
+  /** The app's predicate of an entry. It either gives the verdict at once, or calls back with it. */
+  judge(value: Uint8Array, then: (valid: boolean) => void): boolean | undefined
+}
+
+export interface Ports extends Pick<LastingPorts, 'disk' | 'judge'> {
   readonly keys: Keys
   readonly links: Links
   readonly agreement: Agreement
-  /** The app's predicate of an entry. It either gives the verdict at once, or calls back with it. */
-  judge(value: Uint8Array, then: (valid: boolean) => void): boolean | undefined
+  /** Copies what this member lacks of a trusted point from the others, and then makes its history jump there. */
+  transfer(point: Point): void
   blame(member: number, kind: FaultKind): void
   /** Whether `member`'s log is the same as this one's, at a slot that both have applied. */
   compared(member: number, same: boolean): void
 }
 
-/** The numbers that the rules go by. */
-export interface Terms extends Hashes {
+/** What the rules go by under any committee. */
+export interface Basis extends Hashes {
+  readonly bounds: Bounds
+  /** 48 random bits, new at each start and told to nobody. */
+  readonly salt: number
+}
+
+/** The numbers that the rules go by under one committee. */
+export interface Terms extends Basis {
   readonly n: number
   readonly t: number
   readonly self: number
@@ -82,10 +101,7 @@ export interface Terms extends Hashes {
   readonly maxEntrySize: number
   /** The most bytes in a cut, and in a batch's list of entries. */
   readonly room: number
-  readonly bounds: Bounds
-  /** 48 random bits, new at each start and told to nobody. */
-  readonly salt: number
-  /** 48 more, from which this start numbers its rounds of `sync`. */
+  /** 48 random bits, from which this start numbers its rounds of `sync`. */
   readonly firstRound: number
 }
 

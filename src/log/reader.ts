@@ -2,9 +2,10 @@
 
 import { Waiters } from '../engine/waiters.ts'
 import { afterReads } from '../platform/after-reads.ts'
-import type { History, Part } from './history.ts'
+import type { History } from './history.ts'
 import { BATCH_WEIGHT, ENTRY_WEIGHT } from './limits.ts'
 import type { LogEntry, LogOptions } from './types.ts'
+import { Walk } from './walk.ts'
 
 const GROWTH = 'growth'
 const WEIGHT_PER_TURN = 2 ** 20
@@ -28,8 +29,7 @@ export class Readers {
   async *read({ from = 0, follow = true, signal }: LogOptions): AsyncGenerator<LogEntry> {
     const { history } = this
     const end = follow ? Number.POSITIVE_INFINITY : history.written.length
-    let slot: number | undefined
-    let parts: Part[] = []
+    const walk = new Walk(history, from)
     let index = from
     let read = WEIGHT_PER_TURN
     this.throwIfEnded(signal)
@@ -43,15 +43,12 @@ export class Readers {
       this.throwIfEnded(signal)
       if (index >= history.written.length) continue
 
-      slot ??= history.slotOf(index)
-      if (parts.length === 0)
-        parts = history.partsOf(slot++).filter(({ first, count }) => first + count > index)
-      const part = parts.shift()
       read += BATCH_WEIGHT
-      for (const value of part === undefined ? [] : history.valuesOf(part).slice(index - part.first)) {
+      for (const value of walk.next()) {
         read += ENTRY_WEIGHT + value.length
         yield { index: index++, value: new Uint8Array(value) }
-        if (index < end) this.throwIfEnded(signal)
+        if (index >= end) return
+        this.throwIfEnded(signal)
       }
     }
   }

@@ -1,5 +1,5 @@
 /**
- * One member's log as a deterministic state machine: the rules of the files beside this one, joined.
+ * One member's log under one committee, as a deterministic state machine: the rules of the files beside this one, joined.
  * Events only change state. `turn` then does all that has become due, and `tick` repeats what may have been lost.
  *
  * What must be on disk: a batch and its place on the shelf before this member's signature of it
@@ -8,19 +8,22 @@
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
 import { Author } from './author.ts'
 import { Backlog } from './backlog.ts'
-import { entriesOf, leafOf } from './batch.ts'
+import { entriesOf } from './batch.ts'
+import { Canvass } from './canvass.ts'
 import { decodeCut, encodeCut } from './cut.ts'
 import { Fetcher } from './fetcher.ts'
-import { History } from './history.ts'
-import type { Outcome, Waiting } from './line.ts'
+import type { History } from './history.ts'
+import type { Lasting } from './lasting.ts'
 import { Peers } from './peers.ts'
 import type { LaneMessage, LogMessage, Ports, RangeMessage, Terms } from './ports.ts'
+import { Rescue } from './rescue.ts'
 import { keyOf, Shelf } from './shelf.ts'
 import { Signer } from './signer.ts'
 import { Slots } from './slots.ts'
 import { Supplier } from './supplier.ts'
 import { Sync } from './sync.ts'
 import { Tips } from './tips.ts'
+import { Witness } from './witness.ts'
 
 /** Applying stops for a write after this many entries, so that a backlog is not all in memory at once. */
 const UNWRITTEN_ENTRIES = 65_536
@@ -33,19 +36,26 @@ export class Replica {
   readonly author: Author
   readonly fetcher: Fetcher
   readonly sync: Sync
+  readonly canvass: Canvass
+  readonly witness: Witness
+  readonly rescue: Rescue
 
   private readonly tips: Tips
   private readonly backlog: Backlog
   private readonly supplier: Supplier
   /** By lane, without this member's own. */
   private readonly signers = new Map<number, Signer>()
+  /** The history's `kept.past` and applied slots, as the last turn left them. */
+  private past = 0
+  private applied = 0
 
   constructor(
     private readonly terms: Terms,
     private readonly ports: Ports,
+    readonly lasting: Lasting,
   ) {
     const { signers } = this
-    const history = new History(terms, ports)
+    const { history, line } = lasting
     const shelf = new Shelf(terms, ports.disk)
     const tips = new Tips(terms, ports, history)
     const peers = new Peers(terms, ports, history, tips)
@@ -54,7 +64,8 @@ export class Replica {
       signers.get(place.lane)?.shelve(place),
     )
     const adopt = (values: readonly Uint8Array[]): void => this.adopt(values)
-    const parts = { history, shelf, tips, peers, slots, backlog, signers, adopt }
+    const witness = new Witness(terms, ports, lasting, peers)
+    const parts = { lasting, history, line, shelf, tips, peers, slots, backlog, signers, witness, adopt }
     for (const lane of terms.others) signers.set(lane, new Signer(terms, ports, parts, lane))
     this.history = history
     this.shelf = shelf
@@ -66,12 +77,14 @@ export class Replica {
     this.fetcher = new Fetcher(terms, ports, parts)
     this.supplier = new Supplier(terms, ports)
     this.sync = new Sync(terms, ports, parts)
+    this.witness = witness
+    this.canvass = new Canvass(terms, ports, parts)
+    this.rescue = new Rescue(terms, ports, parts)
   }
 
   /** Whether a tick has anything to do. */
   get busy(): boolean {
-    const { author, tips, peers, fetcher, supplier, sync } = this
-    return [author, tips, peers, fetcher, supplier, sync, ...this.signers.values()].some(({ busy }) => busy)
+    return [this.tips, this.sync, ...this.ticking].some(({ busy }) => busy)
   }
 
   /** The entries that this member holds and that have no index yet. */
@@ -79,8 +92,9 @@ export class Replica {
     return [...this.signers.values()].reduce((sum, { waiting }) => sum + waiting, this.author.waiting)
   }
 
+  /** Once the lasting part is loaded. */
   load(): void {
-    this.history.load()
+    this.history.expectLanes(this.terms.n)
     this.shelf.load()
     this.slots.load()
   }
@@ -93,14 +107,10 @@ export class Replica {
     }
   }
 
-  /** Takes a copy, so that the caller may use its array again. */
-  append(value: Uint8Array, done: (outcome: Outcome) => void): Waiting {
-    return this.author.line.join({ value, leaf: leafOf(this.terms, value), done })
-  }
-
   /** Appends entries for which no caller waits. Half of the line is kept for those that have one. */
   adopt(values: readonly Uint8Array[]): void {
-    if (this.author.line.hasRoom(1 / 2)) for (const value of values) this.append(value, () => {})
+    const { lasting } = this
+    if (lasting.line.hasRoom(1 / 2)) for (const value of values) lasting.append(value, () => {})
   }
 
   /** Whether `value` is a valid cut, which rests on its signatures alone. `then` may be called at once. */
@@ -131,6 +141,7 @@ export class Replica {
     this.author.linkOpened(member)
     this.fetcher.linkOpened(member)
     this.sync.repeat([member])
+    this.canvass.repeat([member])
   }
 
   receive(from: number, message: LogMessage): void {
@@ -149,6 +160,7 @@ export class Replica {
     if (wants !== undefined) this.supplier.receive(from, wants)
     if (sync !== undefined) this.sync.receiveQuestion(from, sync)
     if (claim !== undefined) this.sync.receiveClaim(from, claim)
+    this.receiveOnPoints(from, message)
   }
 
   receiveLane(from: number, message: LaneMessage): void {
@@ -162,9 +174,11 @@ export class Replica {
 
   turn(): void {
     const { history } = this
+    if (this.applied !== history.applied.slots) this.jumped()
     while (history.applied.length - history.written.length < UNWRITTEN_ENTRIES && this.backlog.applyNext()) {
       this.author.applied()
     }
+    this.applied = history.applied.slots
     this.fetcher.turn()
     this.author.turn()
     for (const signer of this.signers.values()) signer.turn()
@@ -172,15 +186,46 @@ export class Replica {
     this.slots.turn()
     this.supplier.turn()
     this.sync.turn()
+    this.canvass.turn()
+    this.witness.turn()
     this.peers.turn()
+    if (this.past === history.kept.past) return
+    this.past = history.kept.past
+    this.ports.agreement.closePast()
   }
 
   /** A moment has passed. A turn is due after it. */
   tick(): void {
     const stuck = this.tips.tick()
     if (stuck.length > 0) this.peers.tellAll({ tips: encodeCut(stuck) })
-    for (const part of [this.peers, this.author, this.fetcher, this.supplier, ...this.signers.values()])
-      part.tick()
+    for (const part of this.ticking) part.tick()
     this.sync.repeat(this.terms.others)
+  }
+
+  /** The committee has ended. Nothing is to be called after this. */
+  retire(): void {
+    this.author.retire()
+    this.shelf.save()
+  }
+
+  private get ticking(): { readonly busy: boolean; tick(): void }[] {
+    const { peers, author, fetcher, supplier, canvass, witness, rescue } = this
+    return [peers, author, fetcher, supplier, canvass, witness, rescue, ...this.signers.values()]
+  }
+
+  private receiveOnPoints(from: number, { sign, vote, demand, stuck, point }: LogMessage): void {
+    if (sign !== undefined) this.witness.receiveRequest(from, sign)
+    if (demand !== undefined) this.witness.receiveDemand(from, demand)
+    if (vote !== undefined) this.canvass.receive(from, vote)
+    if (stuck) this.rescue.receiveStuck(from)
+    if (point !== undefined) this.rescue.receivePoint(from, point)
+  }
+
+  /** The history has moved by a transfer, now or just before a restart. */
+  private jumped(): void {
+    for (let lane = 0; lane < this.terms.n; lane++) this.shelf.pass(lane, this.history.heights[lane], [])
+    this.backlog.jumped()
+    this.fetcher.jumped()
+    this.author.applied()
   }
 }

@@ -10,12 +10,24 @@ import { type Batch, type Outline, type Place, placeFields, readBatch, readPlace
 import { Cursor, pack, toHex } from './fields.ts'
 import type { Disk, Terms } from './ports.ts'
 
+const MAX_LANES = 255
+
 const shelfKey = (lane: number): string => `log/shelf/${lane}`
 const batchKey = (lane: number, height: number, id: string): string => `log/batch/${lane}/${height}/${id}`
 
 /** The key of a batch, applied or not. */
 export function keyOf({ lane, height, hash }: Place): string {
   return batchKey(lane, height, toHex(hash))
+}
+
+/** Deletes all batches that are not applied, of however many lanes. `disk` must show the latest changes. */
+export function clearShelves(disk: Pick<Disk, 'get' | 'delete'>): void {
+  for (let lane = 0; lane < MAX_LANES; lane++) {
+    const list = disk.get(shelfKey(lane))
+    if (list === undefined) continue
+    for (const cursor = new Cursor(list); cursor.more; ) disk.delete(keyOf(readPlace(cursor)))
+    disk.delete(shelfKey(lane))
+  }
 }
 
 export class Shelf {

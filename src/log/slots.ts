@@ -10,7 +10,7 @@ import { decodeCut, encodeCut } from './cut.ts'
 import { Cursor, NUMBER_SIZE, pack } from './fields.ts'
 import type { History } from './history.ts'
 import { FETCH_WINDOW } from './limits.ts'
-import type { Ports, Terms } from './ports.ts'
+import type { Disk, Ports, Terms } from './ports.ts'
 import type { Tips } from './tips.ts'
 
 const REACHED_KEY = 'log/reached'
@@ -28,6 +28,11 @@ export function slotInstance(slot: number): string {
 /** A slot has one name only: its number in decimal, without leading zeros. */
 export function isSlotName(name: string): boolean {
   return /^(0|[1-9]\d{0,14})$/.test(name)
+}
+
+/** Deletes what a member has stored of its part in one committee's slots. */
+export function clearSlots(disk: Pick<Disk, 'delete'>): void {
+  for (const key of [REACHED_KEY, PROPOSAL_KEY]) disk.delete(key)
 }
 
 export class Slots {
@@ -62,6 +67,7 @@ export class Slots {
    * member's votes, and one at a time: a faulty member can get t + 1 senders for every slot that is past.
    */
   admit(slot: number): boolean {
+    if (slot < this.history.kept.past) return false
     if (slot >= this.windowEnd && (slot < this.settled || this.ahead >= this.windowEnd)) return false
     this.opened(slot)
     return true

@@ -35,8 +35,8 @@ export class Tips {
     private readonly ports: Ports,
     private readonly history: History,
   ) {
-    this.tips = history.heights.map(() => undefined)
-    this.verdicts = history.heights.map(() => [])
+    this.tips = new Array(terms.n).fill(undefined)
+    this.verdicts = this.tips.map(() => [])
   }
 
   get busy(): boolean {

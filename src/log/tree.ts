@@ -37,7 +37,7 @@ export class Tree {
 
   /** Puts the nodes of the pages that have filled. Call it in the same turn as the leaves' `save`. */
   save(): void {
-    while ((this.pages + 1) * PAGE_LEAVES <= this.leaves.length) {
+    while ((this.pages + 1) * PAGE_LEAVES <= this.leaves.known) {
       this.add(this.leaves.run(this.pages * PAGE_LEAVES, (this.pages + 1) * PAGE_LEAVES))
     }
     if (this.fresh.size === 0) return

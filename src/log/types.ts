@@ -14,9 +14,16 @@ export interface LogOptions extends AbortOptions {
   follow?: boolean
 }
 
+export interface PruneOptions extends AbortOptions {
+  /** The index of the first entry to keep. At most the log's length. */
+  before: number
+}
+
 export interface LogStatus {
   /** How many entries this member's log has. */
   readonly length: number
+  /** The index from which this member has every entry. It is 0 until something is pruned. */
+  readonly first: number
   /** Entries that this member holds, its own and others', and that have no index yet. */
   readonly waiting: number
   /** At least this many more entries are in the committee's log. 0 when this member has caught up. */

@@ -13,7 +13,7 @@ import {
   NotRunningError,
   ValueTooLargeError,
 } from '../errors.ts'
-import type { LogEntry, LogOptions } from '../log/types.ts'
+import type { LogEntry, LogOptions, PruneOptions } from '../log/types.ts'
 import type { HeadOptions } from '../proofs/types.ts'
 import type { ProofSubject } from '../verify/index.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
@@ -147,6 +147,10 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     return this.#live().log.read(options)
   }
 
+  async prune(options: PruneOptions): Promise<number> {
+    return this.#live().log.prune(options?.before, { signal: options?.signal })
+  }
+
   async prove(subject: ProofSubject, { signal }: AbortOptions = {}): Promise<string> {
     if ((subject?.id === undefined) === (subject?.index === undefined)) {
       throw new TypeError('Give either { id } for a decision, or { index } for an entry of the log.')
@@ -179,7 +183,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
         ...(id[0] !== APP && { log: true }),
         ...rest,
       })),
-      log: session?.log.status() ?? { length: 0, waiting: 0, behind: 0 },
+      log: session?.log.status() ?? { length: 0, first: 0, waiting: 0, behind: 0 },
       traffic: structuredClone(session?.network.traffic ?? {}),
       refusedRequests: session?.engine.refusals ?? 0,
       problems: [...(session?.problems() ?? []), ...this.#predicate.problems()],

@@ -12,6 +12,7 @@ import { RESEND } from '../engine/recovery.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import { NotRunningError, PrunedError, SplitError } from '../errors.ts'
 import { budgets } from '../limits.ts'
+import type { LogEpoch } from '../log/epoch.ts'
 import { LEAST_ROOM } from '../log/limits.ts'
 import { LOG_PROTOCOLS, OrderedLog } from '../log/log.ts'
 import { MEMORY_PROTOCOLS, Memory } from '../memory/memory.ts'
@@ -19,6 +20,7 @@ import { Network, type NetworkComponents } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
 import { PROOF, Proofs } from '../proofs/proofs.ts'
 import { Ledger } from '../store/ledger.ts'
+import { TRANSFER, Transfer } from '../transfer/transfer.ts'
 import { APP } from './app-ids.ts'
 import type { ServiceMetrics } from './metrics.ts'
 import type { Settings } from './settings.ts'
@@ -42,6 +44,8 @@ export class Session {
   readonly memory: Memory
   readonly engine: Engine
   readonly log: OrderedLog
+  readonly logEpoch: LogEpoch
+  readonly transfer: Transfer
   readonly proofs: Proofs
   failure: Error | undefined
 
@@ -90,7 +94,7 @@ export class Session {
       linkOpened: (peer) => {
         this.memory.linkOpened(peer)
         this.engine.linkOpened(peer)
-        this.log.linkOpened(peer)
+        this.logEpoch.linkOpened(peer)
       },
     })
     const { ledger, network } = this
@@ -111,12 +115,21 @@ export class Session {
       maxOpenBytes,
     })
     this.log = new OrderedLog({
-      ...parts,
-      memory,
-      engine: this.engine,
+      ledger,
+      maxValueSize,
+      failed,
       enabled: init.log,
       predicate: init.validateEntry,
     })
+    const placeOf = (id: string): number => committee.members.findIndex(({ peerId }) => peerId === id)
+    this.transfer = new Transfer(components, {
+      lasting: this.log.lasting,
+      maxValueSize,
+      allowed: (peerId) => placeOf(peerId) >= 0,
+      fault: (peerId, kind) => fault({ member: placeOf(peerId), kind, protocol: TRANSFER }),
+      failed,
+    })
+    this.logEpoch = this.log.enter({ ...parts, memory, engine: this.engine, transfer: this.transfer })
     const chain = chainOf(committee)
     this.proofs = new Proofs(components, {
       chain: () => chain,
@@ -131,7 +144,8 @@ export class Session {
       fault: (peerId, kind) => fault({ member: chain.first.members.indexOf(peerId), kind, protocol: PROOF }),
       failed,
     })
-    for (const tenant of [init.app, this.log]) this.engine.addTenant(init.metrics?.timed(tenant) ?? tenant)
+    for (const tenant of [init.app, this.logEpoch])
+      this.engine.addTenant(init.metrics?.timed(tenant) ?? tenant)
   }
 
   start(): Promise<void> {
@@ -164,11 +178,14 @@ export class Session {
     const { committee, self } = this.init
     await this.ledger.open({ committee: committee.fingerprint, peerId: committee.members[self].peerId })
     await this.engine.load()
-    await this.log.load()
+    this.log.load()
+    await this.logEpoch.load()
     await this.memory.start(this.engine)
     await this.ledger.accept()
     this.engine.start()
     this.log.start()
+    this.logEpoch.start()
+    await this.transfer.start()
     await this.proofs.start()
     await this.network.listen()
   }
@@ -176,6 +193,7 @@ export class Session {
   async stop(): Promise<void> {
     this.end(new NotRunningError('The service has stopped.'))
     await this.proofs.stop()
+    await this.transfer.stop()
     await this.network.stop()
     await this.ledger.close()
   }
@@ -193,7 +211,7 @@ export class Session {
   /** Reading the store can fail, and a throw in a stream's listener would end the process. */
   private receive(from: number, frame: Frame): void {
     try {
-      if (LOG_PROTOCOLS.includes(frame.protocol)) this.log.receive(from, frame)
+      if (LOG_PROTOCOLS.includes(frame.protocol)) this.logEpoch.receive(from, frame)
       else if (MEMORY_PROTOCOLS.includes(frame.protocol)) this.memory.receive(from, frame)
       else this.engine.receive(from, frame)
     } catch (error) {
@@ -206,6 +224,7 @@ export class Session {
     this.ended = reason
     for (const reject of this.calls.keys()) reject(reason)
     this.proofs.end(reason)
+    this.transfer.end(reason)
     this.log.stop(reason)
     this.engine.stop(reason)
     this.memory.stop()

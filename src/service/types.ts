@@ -14,7 +14,7 @@ import type { Protocol } from '../../protocols/core/group.ts'
 import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
 import type { KeyShare } from '../committee/key-share.ts'
-import type { LogEntry, LogOptions, LogStatus } from '../log/types.ts'
+import type { LogEntry, LogOptions, LogStatus, PruneOptions } from '../log/types.ts'
 import type { LinkStatus, Traffic } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
 import type { HeadOptions } from '../proofs/types.ts'
@@ -157,8 +157,16 @@ export interface Mvba extends TypedEventTarget<MvbaEvents> {
    * and resolves with its length. It needs n − t members, and adds nothing to the log.
    */
   sync(options?: AbortOptions): Promise<number>
-  /** The log's entries, in the same order at every member. It throws when aborted or when the service stops. */
+  /**
+   * The log's entries, in the same order at every member. It throws when aborted, when the service stops, or
+   * with a `PrunedError` at an entry that this member no longer has.
+   */
   log(options?: LogOptions): AsyncIterable<LogEntry>
+  /**
+   * Drops the entries below index `before` at this member, and keeps their hashes. It waits until n − t members
+   * have stored them, and resolves with the first index that is kept.
+   */
+  prune(options: PruneOptions): Promise<number>
   /**
    * The proof of a decision or of a log entry, as text that `ocior-mvba/verify` checks. It waits for the
    * decision, and for t + 1 members to sign. An index that the log does not have gives a `RangeError`.

@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest'
 import { sha256, sha256Leaf } from '#sha256'
 import { encodeList } from '../../src/log/batch.ts'
 import { NO_HASH, pack } from '../../src/log/fields.ts'
+import { Lasting } from '../../src/log/lasting.ts'
 import { BOUNDS } from '../../src/log/limits.ts'
 import { termsOf } from '../../src/log/ports.ts'
 import { Replica } from '../../src/log/replica.ts'
@@ -75,7 +76,7 @@ describe('a list of format 1 in an open slot', () => {
     const terms = termsOf(member, { hashLeaf: sha256Leaf, bounds: BOUNDS, salt: 1, firstRound: 0 })
     const ledger = new Ledger()
     if (opener !== undefined) ledger.put('log/opener', bytes(opener))
-    const replica = new Replica(terms, { disk: ledger })
+    const replica = new Replica(terms, { disk: ledger }, new Lasting(terms, { disk: ledger }))
     const predicate = (value) => !text(value).startsWith('bad')
     const upgrade = new Upgrade({ terms, ledger, replica, maxValueSize: 20, predicate })
     await upgrade.run()

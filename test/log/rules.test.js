@@ -12,6 +12,7 @@ import { decodeList, encodeList, leafOf, makeBatch, readBatch } from '../../src/
 import { certify, decodeCut, encodeCut, MAX_SIGNATURE_SIZE, statementOf } from '../../src/log/cut.ts'
 import { NO_HASH } from '../../src/log/fields.ts'
 import { decodeOldBatch } from '../../src/log/format-1.ts'
+import { Lasting } from '../../src/log/lasting.ts'
 import { Leaves } from '../../src/log/leaves.ts'
 import { BOUNDS, FETCH_WINDOW, LEAST_ROOM, MAX_BATCH_ENTRIES } from '../../src/log/limits.ts'
 import { termsOf } from '../../src/log/ports.ts'
@@ -178,7 +179,7 @@ test('leaves are found across pages, chunks and a restart, and new ones seldom c
   for (const leaf of all.slice(0, 1000)) before.add(leaf, 0)
   before.save()
   const leaves = new Leaves(disk, 2 ** 47)
-  leaves.load(1000)
+  leaves.load(1000, () => {})
   reads = 0
   for (const [index, leaf] of all.slice(1000).entries()) {
     if (leaves.find(leaf) === undefined) leaves.add(leaf, 0)
@@ -191,7 +192,9 @@ test('leaves are found across pages, chunks and a restart, and new ones seldom c
 
 describe('slots', () => {
   const slotsOf = (disk) => {
-    const replica = new Replica(termsFor(4), { disk })
+    const lasting = new Lasting(termsFor(4), { disk })
+    const replica = new Replica(termsFor(4), { disk }, lasting)
+    lasting.load()
     replica.load()
     return replica.slots
   }

@@ -102,7 +102,7 @@ describe('append', () => {
       await expect(services[0].append(entry)).rejects.toEqual(named('InvalidValueError'))
     }
     await expect(services[0].append(new Uint8Array(17))).rejects.toThrow(/17 bytes.* allows 16/)
-    expect(services[0].status().log).toEqual({ length: 0, waiting: 0, behind: 0 })
+    expect(services[0].status().log).toEqual({ length: 0, first: 0, waiting: 0, behind: 0 })
   })
 
   test('takes entries that each fill a batch, and says so if none can fit', async () => {

@@ -18,6 +18,14 @@ test('the log keeps its promises against traitors and crashes, in runs that reac
       'restarted a member',
       'lost a store',
       'with the real agreement',
+      'pruned',
+      'showed a false point',
+      'jumped to a point',
+      'copied ahead',
+      'refused a false page',
+      'offered a false snapshot',
+      "restored a peer's snapshot",
+      'crashed while pruning or copying',
     ]),
   )
 })

@@ -10,7 +10,7 @@ const ROWS = [
   ['src/index.ts', 'src/simulator'],
   ['src/service'],
   ['src/membership'],
-  ['src/proofs'],
+  ['src/proofs', 'src/transfer'],
   ['src/log', 'src/forming'],
   ['src/engine'],
   ['src/memory'],

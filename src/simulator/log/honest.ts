@@ -1,9 +1,14 @@
 /** An honest member: the log's real rules, on a disk at any of whose writes it may crash. */
 import { toHex } from '../../log/fields.ts'
+import type { History } from '../../log/history.ts'
+import { Lasting } from '../../log/lasting.ts'
 import { BATCH_WEIGHT } from '../../log/limits.ts'
-import type { Disk, Ports } from '../../log/ports.ts'
+import type { Ports } from '../../log/ports.ts'
 import { Replica } from '../../log/replica.ts'
 import { keyOf } from '../../log/shelf.ts'
+import { Lister } from './app.ts'
+import { Courier } from './courier.ts'
+import { Drive } from './drive.ts'
 import { fastSign, fastVerify } from './fakes.ts'
 import type { Message, Party, World } from './world.ts'
 
@@ -20,39 +25,38 @@ export class Honest implements Party {
   life = -1
   /** How many more times it may crash. */
   crashes = 0
+  lasting!: Lasting
   replica!: Replica
+  app: Lister | undefined
+  readonly disk: Drive
 
-  private readonly stored = new Map<string, Uint8Array>()
-  private changes = new Map<string, Uint8Array | undefined>()
-  private waiters: (() => void)[] = []
-  private writing = false
+  private courier!: Courier
   private ticking = false
-  /** How many of its slots the referee has read. */
-  private slotsRead = 0
-
-  readonly disk: Disk = {
-    get: (key) => this.stored.get(key),
-    put: (key, value) => this.changes.set(key, value),
-    delete: (key) => this.changes.set(key, undefined),
-    afterWrite: (then) => {
-      this.waiters.push(then)
-      this.writeSoon()
-    },
-  }
+  /** How many of its entries the referee has read. */
+  private entriesRead = 0
 
   constructor(
     private readonly world: World,
     private readonly slots: Slots,
     readonly self: number,
     private readonly members: readonly Honest[],
-  ) {}
+  ) {
+    this.disk = new Drive(world, this)
+  }
 
   start(): void {
-    const { world, self } = this
+    const { world, self, disk } = this
+    const [terms, ports] = [world.termsOf(self), this.ports()]
+    const drop = (slot: number): void => disk.delete(decisionKey(slot))
     this.life++
-    this.slotsRead = 0
-    this.replica = new Replica(world.termsOf(self), this.ports())
+    this.entriesRead = 0
+    this.lasting = new Lasting(terms, { ...ports, decisions: { get: ports.agreement.decision, drop } })
+    this.replica = new Replica(terms, ports, this.lasting)
+    this.courier = new Courier(world, this.lasting, self)
+    this.lasting.load()
     this.replica.load()
+    this.written()
+    if (world.plan.snapshotEvery > 0) this.app = new Lister(world, this)
     this.slots.started(this)
     this.replica.resume()
     for (const other of this.members) {
@@ -68,19 +72,33 @@ export class Honest implements Party {
     else this.replica.receiveRange(from, body)
   }
 
+  answer(from: number, question: Uint8Array): Uint8Array | undefined {
+    return this.courier.answer(from, question)
+  }
+
+  /** Copies ahead as far as this honest history is written. */
+  copy({ written: { length }, tree }: History, then: () => void): void {
+    this.courier.pursue({ length, root: tree.root(length) }, undefined, then)
+  }
+
   turn(): void {
     if (!this.world.isUp(this.self)) return
-    this.replica.turn()
-    if (this.ticking || !this.replica.busy) return
+    const { replica, courier } = this
+    courier.turn()
+    replica.turn()
+    this.lasting.sweeper.turn()
+    this.app?.turn()
+    if (this.ticking || !(replica.busy || courier.busy)) return
     this.ticking = true
     this.world.within(this.self, this.world.plan.tick, () => {
       this.ticking = false
-      this.replica.tick()
+      replica.tick()
+      courier.tick()
     })
   }
 
   hasDecided(slot: number): boolean {
-    return this.stored.has(decisionKey(slot))
+    return slot < this.lasting.history.kept.past || this.disk.get(decisionKey(slot)) !== undefined
   }
 
   decide(slot: number, value: Uint8Array): void {
@@ -89,10 +107,31 @@ export class Honest implements Party {
     this.disk.afterWrite(() => this.replica.decided(slot))
   }
 
-  /** How many batches the disk has, once all changes are written. */
-  countBatches(): number {
-    const all = [...new Map([...this.stored, ...this.changes])]
-    return all.filter(([key, value]) => value !== undefined && key.startsWith('log/batch/')).length
+  written(): void {
+    const { history } = this.lasting
+    this.world.referee.read(this.self, history, this.entriesRead)
+    this.entriesRead = history.written.length
+  }
+
+  crashesNow(): boolean {
+    const { kept } = this.lasting.history
+    const delicate = kept.swept < kept.dropped || this.replica.rescue.transferring
+    const { random, plan, referee } = this.world
+    const crashes = this.crashes > 0 && random.chance(plan.prunes === 0 ? 0.12 : delicate ? 0.3 : 0.02)
+    if (crashes && delicate) referee.reached.add('crashed while pruning or copying')
+    return crashes
+  }
+
+  crash(): void {
+    const { world, self } = this
+    const wiped = world.plan.story === 'wiped'
+    this.life++
+    this.crashes--
+    this.ticking = false
+    if (wiped) this.disk.wipe()
+    world.referee.crashed(self)
+    world.referee.reached.add(wiped ? 'lost a store' : 'restarted a member')
+    world.at(self, world.random.pick([0.5, 5, world.plan.prunes > 0 ? 150 : 40]), () => this.start())
   }
 
   /** A signature is about to leave. */
@@ -101,64 +140,13 @@ export class Honest implements Party {
     const held = this.replica.shelf.all(lane)
     const signed = held.find((outline) => outline.id === id)
     if (signed === undefined) return
-    if (!this.stored.has(keyOf(signed)))
+    if (this.disk.get(keyOf(signed)) === undefined)
       referee.fail('lost', `member ${this.self} signs what is not on its disk`)
     // Each of the two bounds may be overshot by a batch, and the empty one and a fetched one are exempt.
     const most = (plan.bounds.lane + plan.bounds.nextHeight) / BATCH_WEIGHT + 2
     if (held.filter(({ height }) => height === signed.height).length > most) {
       referee.fail('unbounded', `member ${this.self} holds too much of lane ${lane}`)
     }
-  }
-
-  private writeSoon(): void {
-    if (this.writing || this.waiters.length === 0) return
-    this.writing = true
-    const { world, self } = this
-    world.within(self, 0, () => {
-      const { changes, waiters } = this
-      this.changes = new Map()
-      this.waiters = []
-      world.within(self, world.random.pick([0.25, 0.25, 1, 4]), () => this.written(changes, waiters))
-    })
-  }
-
-  private written(
-    changes: ReadonlyMap<string, Uint8Array | undefined>,
-    waiters: readonly (() => void)[],
-  ): void {
-    const { random, referee } = this.world
-    const crashes = this.crashes > 0 && random.chance(0.12)
-    if (!crashes || random.chance()) {
-      for (const [key, value] of changes) {
-        if (value === undefined) this.stored.delete(key)
-        else this.stored.set(key, value)
-      }
-    }
-    if (crashes) {
-      this.crash()
-      return
-    }
-    for (const waiter of waiters) {
-      waiter()
-      referee.read(this.self, this.replica.history, this.slotsRead)
-      this.slotsRead = this.replica.history.written.slots
-    }
-    this.writing = false
-    this.writeSoon()
-  }
-
-  private crash(): void {
-    const { world, self } = this
-    const wiped = world.plan.story === 'wiped'
-    this.life++
-    this.crashes--
-    this.changes = new Map()
-    this.waiters = []
-    this.writing = this.ticking = false
-    if (wiped) this.stored.clear()
-    world.referee.crashed(self)
-    world.referee.reached.add(wiped ? 'lost a store' : 'restarted a member')
-    world.at(self, world.random.pick([0.5, 5, 40]), () => this.start())
   }
 
   private ports(): Ports {
@@ -192,10 +180,16 @@ export class Honest implements Party {
       agreement: {
         propose: (slot, cut) => this.slots.propose(this, slot, cut),
         fetch: (slot) => this.slots.fetch(this, slot),
-        decision: (slot) => this.stored.get(decisionKey(slot)),
+        decision: (slot) => this.disk.get(decisionKey(slot)),
         isResting: () => false,
         inDoubt: () => false,
+        closePast: () => {
+          // As if t + 1 peers spoke in it.
+          if (this.replica.slots.admit(this.lasting.history.kept.past - 1))
+            referee.fail('reopened', `member ${self} opens a slot that is past`)
+        },
       },
+      transfer: (point) => this.courier.pursue(point, point, () => referee.reached.add('jumped to a point')),
       judge: (value, then) => {
         const valid = referee.accepts(self, value)
         if (random.chance(0.7)) return valid

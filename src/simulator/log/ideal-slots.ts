@@ -1,7 +1,7 @@
 /**
  * Slots as the agreement promises them, at a fraction of its cost. A member opens a slot when t + 1
  * have spoken in it. It is decided once n − t have proposed, for a value that one honest member finds
- * valid, and the traitors win half the time.
+ * valid, and the traitors win half the time. Once an honest member is past a slot, its decision is mostly not to be had.
  */
 import { NO_BYTES } from '../../log/fields.ts'
 import { entry } from '../collections.ts'
@@ -21,6 +21,8 @@ const journalKey = (slot: number): string => `journal/${slot}`
 
 export class IdealSlots implements Slots {
   private readonly slots = new Map<number, Slot>()
+  /** They are tried again at each start, since the member that was past may have lost its store. */
+  private readonly withheld: (() => void)[] = []
 
   constructor(
     private readonly world: World,
@@ -32,7 +34,7 @@ export class IdealSlots implements Slots {
     const { random, plan } = this.world
     const slot = entry(this.slots, number, () => ({
       proposals: new Map(),
-      helpers: random.chance() ? plan.faulty.length : 0,
+      helpers: plan.lateStart > 0 || random.chance() ? plan.faulty.length : 0,
     }))
     if (!member.replica.slots.admit(number)) return
     member.disk.put(journalKey(number), NO_BYTES)
@@ -48,6 +50,7 @@ export class IdealSlots implements Slots {
   }
 
   started(member: Honest): void {
+    for (const deliver of this.withheld.splice(0)) deliver()
     for (const [number, slot] of this.slots) {
       if (member.hasDecided(number)) continue
       const proposal = member.disk.get(`${journalKey(number)}/proposal`)
@@ -98,7 +101,11 @@ export class IdealSlots implements Slots {
 
   private deliver(member: Honest, number: number, decision: Uint8Array): void {
     const { world } = this
-    if (world.isUp(member.self))
-      world.within(member.self, 2 * world.delay(member.self), () => member.decide(number, decision))
+    if (!world.isUp(member.self)) return
+    world.within(member.self, 2 * world.delay(member.self), () => {
+      const isPast = ({ life, lasting }: Honest): boolean => life >= 0 && lasting.history.kept.past > number
+      if (!this.members.some(isPast) || world.random.chance(0.2)) member.decide(number, decision)
+      else this.withheld.push(() => this.deliver(member, number, decision))
+    })
   }
 }

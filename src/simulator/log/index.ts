@@ -3,6 +3,7 @@ import { range } from '../collections.ts'
 import { Random } from '../random.ts'
 import { Honest } from './honest.ts'
 import { IdealSlots } from './ideal-slots.ts'
+import { inspect, inspectPruning } from './inspection.ts'
 import { planRun } from './plan.ts'
 import { RealSlots } from './real-slots.ts'
 import type { Violation } from './referee.ts'
@@ -17,8 +18,8 @@ export function runLog(seed: number): { violation?: Violation; reached: string[]
   const plan = planRun(random)
   const world = new World(plan, random)
   const { referee } = world
-  const traitors = new Traitors(world)
   const members: Honest[] = []
+  const traitors = new Traitors(world, members)
   const slots = new (plan.real ? RealSlots : IdealSlots)(world, members, traitors)
   for (const self of plan.faulty) world.parties[self] = traitors.party(self)
   for (const self of plan.honest) members.push(new Honest(world, slots, self, members))
@@ -27,7 +28,10 @@ export function runLog(seed: number): { violation?: Violation; reached: string[]
   if (plan.real) referee.reached.add('with the real agreement')
 
   try {
-    for (const member of members) member.start()
+    for (const member of members) {
+      if (member !== members.at(-1) || plan.lateStart === 0) member.start()
+      else world.at(member.self, plan.lateStart, () => member.start())
+    }
     traitors.start()
     makeCalls(world, members)
     world.run(MOST_MOMENTS)
@@ -37,7 +41,7 @@ export function runLog(seed: number): { violation?: Violation; reached: string[]
       members.map(({ replica }) => replica.history.written.length),
       traitors.owed,
     )
-    for (const member of members) inspect(world, member)
+    for (const member of members) inspect(world, member, members[0])
   } catch (error) {
     referee.fail('exception', `${(error as Error).stack}`)
   }
@@ -60,7 +64,8 @@ function makeCalls(world: World, members: readonly Honest[]): void {
     const member = random.chance() ? members[0] : random.pick(members)
     call(member, delay, () => member.replica.sync.begin(referee.syncing(member.self)))
   }
-  const busiest = random.pick(members)
+  const early = plan.lateStart > 0 ? members.slice(0, -1) : members
+  const busiest = random.pick(early)
   for (const _ of range(plan.appends)) {
     const member = random.chance() ? busiest : random.pick(members)
     const picky = random.chance(plan.story === 'picky' ? 0.6 : 0.05)
@@ -72,23 +77,28 @@ function makeCalls(world: World, members: readonly Honest[]): void {
     entries.push(entry)
     call(member, plan.span * random.fraction(), () => {
       const done = referee.appending(member.self, entry, member.replica.history)
-      member.replica.append(entry, (outcome) => {
+      member.lasting.append(entry, (outcome) => {
         done(outcome)
         if (random.chance(0.4)) sync(0)
       })
     })
     if (random.chance()) sync((plan.span + 10) * random.fraction())
   }
-}
-
-/** What must hold of a member that has fallen silent. */
-function inspect({ plan, referee }: World, member: Honest): void {
-  const { self, replica } = member
-  const { shelf, slots, history } = replica
-  if (plan.story === 'barren' && slots.reached > 0)
-    referee.fail('noise', 'a slot was opened without a valid entry')
-  if (slots.reached > history.written.slots) referee.fail('stall', `member ${self} is left in an open slot`)
-  const accounted = history.heights.reduce((sum, height, lane) => sum + height + shelf.all(lane).length, 0)
-  if (member.countBatches() !== accounted)
-    referee.fail('unbounded', `member ${self} has lost track of a batch`)
+  for (const _ of range(plan.prunes)) {
+    const member = random.pick(random.chance(0.8) ? early : members)
+    call(member, plan.span * random.fraction() + random.pick([20, 60, 120]), () => {
+      const { length } = member.lasting.history.written
+      const before = random.chance() ? length : random.below(length + 1)
+      const done = referee.pruning(member.self, before)
+      member.replica.canvass.begin(before, random.chance(0.8), (result) => {
+        done(result)
+        inspectPruning(world, member, members)
+      })
+    })
+  }
+  if (plan.story !== 'pruning' || random.chance(0.7)) return
+  const [member, other] = [members.at(-1) as Honest, members[0]]
+  call(member, plan.span * random.fraction(), () => {
+    if (world.isUp(other.self)) member.copy(other.lasting.history, () => referee.reached.add('copied ahead'))
+  })
 }

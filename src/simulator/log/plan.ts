@@ -10,9 +10,10 @@ import type { Random } from '../random.ts'
  * - `wiped`: no traitor, but a member loses its store.
  * - `barren`: no entry is valid, so no slot may open.
  * - `orphan`: an author gives a valid batch to one member and falls silent.
+ * - `pruning`: members prune, with an app or without, while one is away for long.
  * - `whisper`: only traitors append, and deal with one member alone, while members crash.
  */
-export type Story = 'mixed' | 'picky' | 'wiped' | 'barren' | 'orphan' | 'whisper'
+export type Story = 'mixed' | 'picky' | 'wiped' | 'barren' | 'orphan' | 'whisper' | 'pruning'
 
 export interface Plan {
   readonly story: Story
@@ -27,6 +28,12 @@ export interface Plan {
   readonly slow: number
   readonly appends: number
   readonly crashes: number
+  /** How many calls of `prune` are made. */
+  readonly prunes: number
+  /** Every member's app takes a snapshot after this many entries. 0 if there is no app. */
+  readonly snapshotEvery: number
+  /** The time at which the last of the honest members starts. */
+  readonly lateStart: number
   /** In mean message delays: the time over which calls are made, and from one tick to the next. */
   readonly span: number
   readonly tick: number
@@ -46,13 +53,14 @@ const COMMITTEES: readonly (readonly [Protocol, number])[] = [
 export function planRun(random: Random): Plan {
   const [protocol, n] = random.pick(COMMITTEES)
   const { t } = committeeGroup(protocol, n)
-  const usual = random.pick<Story>(['mixed', 'mixed', 'picky'])
+  const usual = random.pick<Story>(['mixed', 'mixed', 'picky', 'pruning'])
   const story =
     t > 0 && random.chance(0.25) ? random.pick<Story>(['wiped', 'barren', 'orphan', 'whisper']) : usual
   const members = random.shuffled(range(n))
   const faulty = story === 'wiped' ? [] : members.splice(0, t)
   const real = story === 'mixed' && random.chance(0.02)
   const calm = real || story === 'orphan'
+  const pruning = story === 'pruning' || (story === 'wiped' && random.chance())
   const batches = (count: number): number => count * BATCH_WEIGHT
   const window = 1 + random.below(3)
   return {
@@ -67,9 +75,12 @@ export function planRun(random: Random): Plan {
     appends:
       story === 'barren' || story === 'orphan' || story === 'whisper'
         ? 0
-        : 1 + random.below(story === 'picky' ? 9 : 5),
+        : 1 + random.below(story === 'picky' || pruning ? 9 : 5),
     crashes: calm ? 0 : story === 'wiped' ? 1 : random.pick(story === 'whisper' ? [9] : [0, 0, 1, 2, 4]),
-    span: random.pick([1, 8, 30]),
+    prunes: pruning ? random.pick([0, 2, 5, 9]) : 0,
+    snapshotEvery: pruning ? random.pick([0, 0, 1, 3, 100]) : 0,
+    lateStart: story === 'pruning' ? random.pick([0, 60, 150, 300, 300]) : 0,
+    span: random.pick(pruning ? [30, 120] : [1, 8, 30]),
     tick: random.pick([4, 15, 15, 40]),
     bounds: {
       batchBytes: random.pick([1, 20, 200]),
@@ -81,6 +92,9 @@ export function planRun(random: Random): Plan {
       wastePerTick: batches(2),
       supplyPerTick: batches(random.pick([1, 20])),
       fetched: batches(random.pick([1, 20])),
+      sweptKeys: random.pick([1, 50]),
+      sweptWeight: batches(1),
+      pieceBytes: random.pick([1, 6]),
     },
   }
 }

@@ -1,6 +1,9 @@
 /** Knows what every call was told, and finds the first promise of the log that is broken. */
+import type { Pruned } from '../../log/canvass.ts'
 import type { History } from '../../log/history.ts'
 import type { Outcome } from '../../log/line.ts'
+import type { Snapshot } from '../../log/snapshots.ts'
+import { Walk } from '../../log/walk.ts'
 
 export interface Violation {
   readonly kind: string
@@ -24,6 +27,8 @@ export class Referee {
   private readonly calls = new Set<Call>()
   /** The highest length that any call has been shown. */
   private shown = 0
+  /** The highest index below which an honest member has been asked to prune. */
+  private mayPrune = 0
 
   constructor(private readonly honest: readonly number[]) {}
 
@@ -41,15 +46,14 @@ export class Referee {
     return this.acceptors[numberOf(entry)].includes(member)
   }
 
-  /** Reads the written slots from `slot` on, as the member's app would. */
-  read(member: number, history: History, slot: number): void {
-    for (; slot < history.written.slots; slot++) {
-      for (const part of history.partsOf(slot)) {
-        if (part.repeats.length > 0) this.reached.add('skipped a repeat')
-        for (const [place, value] of history.valuesOf(part).entries()) {
-          this.saw(member, part.first + place, numberOf(value))
-        }
-      }
+  /** Reads the kept entries from index `from` on, as the member's app would. */
+  read(member: number, history: History, from: number): void {
+    const { first } = history.kept
+    if (first > this.mayPrune)
+      this.fail('lost', `member ${member} lacks entry ${first - 1}, which nobody has pruned`)
+    for (const walk = new Walk(history, Math.max(from, first)); walk.index < history.written.length; ) {
+      const { index } = walk
+      for (const [place, value] of walk.next().entries()) this.saw(member, index + place, numberOf(value))
     }
   }
 
@@ -82,6 +86,22 @@ export class Referee {
       if (length < least)
         this.fail('stale', `sync at member ${member} gave ${length}, after a call had seen ${least}`)
     }
+  }
+
+  pruning(member: number, before: number): (result: Pruned) => void {
+    const call = { member, what: `a prune before ${before}` }
+    this.calls.add(call)
+    this.mayPrune = Math.max(this.mayPrune, before)
+    return (first) => {
+      this.calls.delete(call)
+      if (typeof first !== 'number') this.fail('stall', `${call.what} at member ${member} was refused`)
+      else if (first > 0) this.reached.add('pruned')
+    }
+  }
+
+  restoring(member: number, { index, bytes }: Snapshot): void {
+    const entries = this.log.slice(0, index).flatMap((number) => [number >> 8, number & 255])
+    if (`${bytes}` !== `${entries}`) this.fail('false snapshot', `member ${member} restores one of ${index}`)
   }
 
   crashed(member: number): void {

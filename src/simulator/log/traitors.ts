@@ -18,6 +18,8 @@ import { NO_HASH } from '../../log/fields.ts'
 import type { Answer, LogMessage, Terms } from '../../log/ports.ts'
 import { range } from '../collections.ts'
 import { fastSign } from './fakes.ts'
+import { Forgers } from './forgers.ts'
+import type { Honest } from './honest.ts'
 import type { Message, Party, World } from './world.ts'
 
 type Habit = 'sign' | 'refuse' | 'crowd' | 'forge' | 'silent'
@@ -33,6 +35,7 @@ export class Traitors {
   readonly owed: Uint8Array[] = []
 
   private readonly terms: Terms
+  private readonly forgers: Forgers
   private readonly own: Own[] = []
   /** The valid ones that they have made or seen. */
   private readonly certificates: Certificate[] = []
@@ -41,21 +44,32 @@ export class Traitors {
   private readonly habit: Habit | undefined
   private movesLeft: number
 
-  constructor(private readonly world: World) {
+  constructor(
+    private readonly world: World,
+    members: readonly Honest[],
+  ) {
     const { random, plan } = world
     this.terms = world.termsOf(0)
-    this.habit = random.chance(0.3) ? undefined : random.pick(HABITS)
+    this.forgers = new Forgers(world, members, (self, to, message) => this.tell(self, to, message))
+    this.habit = plan.lateStart > 0 ? 'sign' : random.chance(0.3) ? undefined : random.pick(HABITS)
     this.movesLeft = plan.story === 'orphan' ? 0 : random.pick(plan.appends === 0 ? [4] : [0, 0, 2, 5, 9])
   }
 
   party(self: number): Party {
-    return { self, life: 0, receive: (from, message) => this.receive(self, from, message), turn: () => {} }
+    return {
+      self,
+      life: 0,
+      receive: (from, message) => this.receive(self, from, message),
+      answer: (from, question) => this.forgers.answer(from, question),
+      turn: () => {},
+    }
   }
 
   start(): void {
     const { world } = this
     const { random, plan, referee } = world
     if (plan.faulty.length === 0) return
+    this.forgers.start()
     if (plan.story === 'orphan') {
       this.owed.push(referee.newEntry(plan.honest))
       const [[self], to] = [plan.faulty, [random.pick(plan.honest)]]
@@ -121,6 +135,7 @@ export class Traitors {
     if (world.plan.story === 'orphan') return
     if (stream === 1 && body.batch !== undefined) this.answer(self, from, body.batch)
     if (stream !== 0) return
+    this.forgers.receive(self, from, body)
     if (body.tips !== undefined) this.certificates.push(...(decodeCut(body.tips, this.terms) ?? []))
     if (body.answer?.signature !== undefined)
       this.signed(self, from, body.answer.batch, body.answer.signature)

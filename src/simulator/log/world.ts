@@ -22,6 +22,8 @@ export interface Party {
   /** Counts its crashes and starts. It is even while the member runs. */
   readonly life: number
   receive(from: number, message: Message): void
+  /** To a question of a transfer. */
+  answer(from: number, question: Uint8Array): Uint8Array | undefined
   /** All that came at one moment has been taken in. */
   turn(): void
 }
@@ -87,6 +89,17 @@ export class World {
     this.arrivals[stream] = this.now + delay
     this.within(to, delay, () => {
       if (sender.life === life || this.random.chance()) this.parties[to].receive(from, message)
+    })
+  }
+
+  /** A question of a transfer. One that gets no answer fails, at once or after a long silence. */
+  ask(from: number, to: number, question: Uint8Array, then: (answer: Uint8Array | undefined) => void): void {
+    const asker = this.parties[from]
+    const { life } = asker
+    this.at(to, this.delay(to), () => {
+      const answer = this.isUp(to) ? this.parties[to].answer(from, question) : undefined
+      const silence = answer === undefined && this.random.chance(0.2) ? 60 * this.plan.tick : 0
+      if (asker.life === life) this.within(from, silence + this.delay(from), () => then(answer))
     })
   }
 
