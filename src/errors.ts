@@ -67,10 +67,11 @@ export class FormingError extends Error {
 
   constructor(
     /**
-     * `invite`: the creator does not know this invite. `full`: the seats are taken. `peer`: a member
-     * broke the ceremony. `state`: the saved state is damaged or does not fit the call.
+     * `invite`: the creator does not know this invite. `full`: the seats are taken. `unlisted`: the
+     * creator's list of those who may join lacks this member. `peer`: a member broke the ceremony.
+     * `state`: the saved state is damaged or does not fit the call.
      */
-    readonly reason: 'invite' | 'full' | 'peer' | 'state',
+    readonly reason: 'invite' | 'full' | 'unlisted' | 'peer' | 'state',
     message: string,
     /** The peer that refused, or that is accused. An accusation is one member's word, not a proof. */
     readonly peerId?: string,

@@ -6,6 +6,7 @@ import { addBackup } from './backup.ts'
 import { addCreate } from './create.ts'
 import { addDemo } from './demo.ts'
 import { addGet } from './get.ts'
+import { addId } from './id.ts'
 import { addJoin } from './join.ts'
 import { addList } from './list.ts'
 import { addLog } from './log.ts'
@@ -26,6 +27,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   addTestnet,
   addCreate,
   addJoin,
+  addId,
   addRun,
   addPropose,
   addGet,

@@ -84,6 +84,8 @@ export class Ceremony {
     const gathering = this.state.roster === undefined
     if (!gathering && !this.members.includes(peerId)) return 'notListed'
     if (gathering && this.self !== this.creator && peerId !== this.creator) return 'notYet'
+    if (gathering && peerId !== this.self && this.state.allowed?.includes(peerId) === false)
+      return 'notAllowed'
     this.locate(member)
     if (!gathering || this.self !== this.creator || this.members.includes(peerId)) return
     this.members = [...this.members, peerId]

@@ -9,6 +9,7 @@ import { invalid } from '../committee/validation.ts'
 import { FormingError, NotRunningError } from '../errors.ts'
 import { publicAddresses } from '../network/address-book.ts'
 import { FORMING_PROTOCOL } from '../network/release.ts'
+import { checkSeated, parseAllowed } from './allowed.ts'
 import { Ceremony } from './ceremony.ts'
 import { drive } from './drive.ts'
 import { ceremonyId, encodeInvite, parseInvite, SECRET_SIZE } from './invite.ts'
@@ -49,8 +50,10 @@ export async function formCommittee(node: Libp2p, init: FormCommitteeInit): Prom
         : 'The saved state is that of a joiner. Resume by joining, or discard it.',
     )
   }
+  const allowed = init.allow === undefined ? resumed?.allowed : parseAllowed(init.allow, size, creator.peerId)
   const text = encodeInvite(invite)
-  const state = { ...(resumed ?? freshState(node)), invite: text }
+  const state = { ...(resumed ?? freshState(node)), invite: text, ...(allowed && { allowed }) }
+  if (allowed !== undefined) checkSeated(state, allowed)
   return drive(node, new Ceremony(state, multiaddrs), init, () => onInvite(text))
 }
 
@@ -59,8 +62,8 @@ export async function formCommittee(node: Libp2p, init: FormCommitteeInit): Prom
  * at the invite's addresses and at any that the node's discovery modules find.
  *
  * @throws InvalidInviteError if the invite is mistyped or of a newer format
- * @throws FormingError if the invite is wrong, the committee is full, a member breaks the ceremony, or
- * `resume` does not fit
+ * @throws FormingError if the invite is wrong, the committee is full, the creator's list lacks this node,
+ * a member breaks the ceremony, or `resume` does not fit
  */
 export async function joinCommittee(node: Libp2p, init: JoinCommitteeInit): Promise<FormedCommittee> {
   const invite = parseInvite(init.invite)

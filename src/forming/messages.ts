@@ -51,7 +51,7 @@ const part = z.object({ points: z.array(bytes), challenge: bytes, response: byte
 const messageSchema = z.union([
   z.strictObject({ challenge: hash }),
   z.strictObject({ hello: z.object({ proof: hash, multiaddrs: z.array(addressSchema) }) }),
-  z.strictObject({ refusal: z.enum(['wrongInvite', 'notListed', 'notYet']) }),
+  z.strictObject({ refusal: z.enum(['wrongInvite', 'notListed', 'notYet', 'notAllowed']) }),
   z.strictObject({ roster: z.object({ members }) }),
   z.strictObject({ dealing: z.object({ context: hash, parts: z.array(part) }) }),
   z.strictObject({ confirmation: z.object({ digests: z.array(hash) }) }),

@@ -62,8 +62,11 @@ export class Reporter {
   turnedAway(peer: string, refusal: Refusal): void {
     if (refusal === 'notYet' || this.strangers.has(peer) || this.strangers.size === MAX_TURNED_AWAY) return
     this.strangers.add(peer)
-    const why =
-      refusal === 'notListed' ? 'it holds the invite, but the committee is full' : 'its invite is wrong'
+    const why = {
+      wrongInvite: 'its invite is wrong',
+      notListed: 'it holds the invite, but the committee is full',
+      notAllowed: 'it holds the invite, but is not on the list of those who may join',
+    }[refusal]
     this.say(`Turned away ${peer}: ${why}.`)
   }
 

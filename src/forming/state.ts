@@ -20,6 +20,8 @@ export interface FormingState {
   readonly invite: string
   /** In hex. This member's dealing follows from it. */
   readonly seed: string
+  /** The creator's list of the peer IDs that may join. Without one, whoever holds the invite may. */
+  readonly allowed?: readonly string[]
   /** All n members in order. Saved before the creator reveals it, and before anyone deals. */
   readonly roster?: readonly CommitteeMember[]
   /** Saved before this member confirms. */
@@ -40,6 +42,7 @@ const stateSchema = z.strictObject({
   peerId: peerIdSchema,
   invite: z.string(),
   seed: hex32,
+  allowed: z.array(peerIdSchema).optional(),
   roster: membersSchema.optional(),
   confirmed: z
     .strictObject({ committee: z.unknown(), keyShare: z.unknown(), digests: z.array(hex32) })

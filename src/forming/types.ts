@@ -1,5 +1,5 @@
 /** Forming a committee as its users see it. */
-import type { AbortOptions } from '@libp2p/interface'
+import type { AbortOptions, PeerId } from '@libp2p/interface'
 import type { Committee } from '../committee/committee.ts'
 import type { DealCommitteeInit } from '../committee/deal.ts'
 import type { KeyShare } from '../committee/key-share.ts'
@@ -24,7 +24,12 @@ export interface FormCommitteeInit
     Pick<DealCommitteeInit, 'protocol' | 'maxValueSize'> {
   /** The number of members, this one included: 1 to 255. */
   size: number
-  /** Gets the invite once it is saved. Pass it to the other members alone: whoever holds it can take a seat. */
+  /**
+   * The peer IDs that may join: at least `size − 1`, of which the first to come get the seats. Without a
+   * list, whoever holds the invite can take a seat. A resumed ceremony keeps its list unless given another.
+   */
+  allow?: readonly (PeerId | string)[]
+  /** Gets the invite once it is saved. Pass it to the other members alone. */
   onInvite(invite: string): void
 }
 

@@ -18,7 +18,7 @@ import { FormingFile } from './folder/forming-file.ts'
 import { discoveryModules, explainListening, hostOptions, hostServices } from './host.ts'
 
 export type Role =
-  Pick<FormCommitteeInit, 'size' | 'protocol' | 'maxValueSize' | 'onInvite'> | { invite: string }
+  Pick<FormCommitteeInit, 'size' | 'protocol' | 'maxValueSize' | 'allow' | 'onInvite'> | { invite: string }
 
 interface FolderFormingOptions {
   /** Multiaddrs. One with port 0 must be the only one of its kind, TCP or WebSockets. */
@@ -44,7 +44,7 @@ export async function formIntoFolder(
   const before = await file.read()
   if (holdsMember(dir)) {
     const { committee, keyShare } = await readMemberFolder(dir)
-    if (before?.state.confirmed?.committee.fingerprint !== committee.fingerprint) {
+    if (before?.state?.confirmed?.committee.fingerprint !== committee.fingerprint) {
       throw new Error(
         `${dir} already holds a member of the committee ${committee.fingerprint}. Start it with \`ocior run\`, or name a new folder.`,
       )
@@ -59,11 +59,11 @@ export async function formIntoFolder(
   const wanted = options.listen.map((address) => withPortOf(address, before?.listen?.split(' ') ?? []))
   const { node, listen } = await startNode(privateKey, wanted, options)
   try {
-    if (before !== undefined) say(`Resuming from ${file.path}.`)
+    if (before?.state !== undefined) say(`Resuming from ${file.path}.`)
     say(`This member is ${node.peerId}, listening on ${listen.join(' and ')}.`)
     const init = {
       signal,
-      resume: before && JSON.stringify(before.state),
+      resume: before?.state && JSON.stringify(before.state),
       save: (state: string) => file.write({ privateKey, listen: listen.join(' '), state: JSON.parse(state) }),
       onProgress: ({ message }: { message: string }) => say(message),
     }
@@ -78,7 +78,7 @@ export async function formIntoFolder(
     const turnedAway = error.reason === 'invite' || error.reason === 'full'
     // An identity from an earlier run may hold a seat under the invite that was meant.
     if (turnedAway && before === undefined) await file.remove()
-    if (turnedAway) throw error
+    if (turnedAway || error.reason === 'unlisted') throw error
     throw new Error(`${error.message} To begin again, delete ${file.path}.`, { cause: error })
   } finally {
     await node.stop()

@@ -35,6 +35,7 @@ interface NewMember {
 }
 
 export interface MemberFolder {
+  readonly peerId: string
   readonly privateKey: PrivateKey
   readonly committee: Committee
   readonly keyShare: KeyShare
@@ -100,7 +101,7 @@ export async function readMemberFolder(dir: string): Promise<MemberFolder> {
   const committee = await read(FILES.committee, parseCommittee)
   const keyShare = await read(FILES.keyShare, (data) => parseKeyShare(data, committee))
   const privateKey = await read(FILES.identity, (data) => parseIdentity(data, keyShare))
-  return { privateKey, committee, keyShare, settings, token: await readToken(dir) }
+  return { peerId: keyShare.peerId, privateKey, committee, keyShare, settings, token: await readToken(dir) }
 }
 
 async function unstage(dir: string): Promise<void> {

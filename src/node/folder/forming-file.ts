@@ -13,18 +13,22 @@ const VERSION = 1
 /** `writeMemberFolder` overlooks, and clears away, what has such a name. */
 const DRAFT = '.draft-forming'
 
+/** Before a ceremony, as `ocior id` leaves it, there is only the key. */
 interface Resumable {
   readonly privateKey: PrivateKey
   /** With the port that was taken, so that the address outlasts the process. */
-  readonly listen: string
-  readonly state: FormingState
+  readonly listen?: string
+  readonly state?: FormingState
 }
 
 const fileSchema = z.strictObject({
   version: z.literal(VERSION),
   privateKey: z.string().transform((text) => privateKeyFromProtobuf(Buffer.from(text, 'base64'))),
-  listen: z.string(),
-  state: z.unknown().transform((state) => parseState(JSON.stringify(state))),
+  listen: z.string().optional(),
+  state: z
+    .unknown()
+    .transform((state) => parseState(JSON.stringify(state)))
+    .optional(),
 })
 
 export class FormingFile {
