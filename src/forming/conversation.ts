@@ -2,13 +2,15 @@
  * One stream between two peers of a ceremony. Both send a challenge; the dialler answers with a hello
  * that proves it holds the invite, and only then does the listener send its own hello, or a refusal.
  */
-import type { Stream } from '@libp2p/interface'
+import type { Connection, Stream } from '@libp2p/interface'
 import { randomBytes } from '@noble/hashes/utils.js'
 import { pipe } from 'it-pipe'
+import { raceSignal } from 'race-signal'
 import type { Uint8ArrayList } from 'uint8arraylist'
 import { equalBytes, HASH_SIZE } from '../../protocols/core/bytes.ts'
 import { membersSchema } from '../committee/members.ts'
 import { FrameReader } from '../network/frame-reader.ts'
+import { dropStream } from '../network/stream-gate.ts'
 import type { Ceremony } from './ceremony.ts'
 import { proofOf } from './invite.ts'
 import {
@@ -55,6 +57,7 @@ export function frames(limit: () => number) {
 }
 
 export class Conversation {
+  readonly peer: string
   /** Both proofs hold, and the ceremony has let the peer in. */
   admitted = false
   /** What the listener said in place of a hello, whichever end this is. */
@@ -63,33 +66,37 @@ export class Conversation {
   private readonly challenge = randomBytes(HASH_SIZE)
   private theirChallenge: Uint8Array | undefined
   private readonly sent = new Set<string>()
+  private readonly givenUp = new AbortController()
 
   constructor(
     readonly stream: Stream,
-    readonly peer: string,
+    private readonly connection: Connection,
     private readonly ceremony: Ceremony,
     /** The ceremony or this conversation may have moved on. */
     private readonly changed: () => void,
   ) {
+    this.peer = connection.remotePeer.toString()
     stream.maxWriteBufferLength = 4 * MAX_MESSAGE_SIZE
   }
 
   /** Resolves when the stream is over, for whatever reason. */
   async run(): Promise<void> {
     const { stream } = this
+    const { signal } = this.givenUp
     const timer = setTimeout(() => this.admitted || this.abort('the handshake took too long'), HANDSHAKE_MS)
     try {
       this.send({ challenge: this.challenge })
-      await pipe(
+      const reading = pipe(
         stream,
         frames(() => (this.admitted ? MAX_MESSAGE_SIZE : MAX_HANDSHAKE_SIZE)),
         async (bodies) => {
-          for await (const body of bodies) this.receive(body && decodeMessage(body))
+          for await (const body of bodies) if (!signal.aborted) this.receive(body && decodeMessage(body))
         },
       )
+      await raceSignal(reading, signal)
       await stream.close()
     } catch (error) {
-      stream.abort(error as Error)
+      this.abort((error as Error).message)
     } finally {
       clearTimeout(timer)
     }
@@ -110,7 +117,9 @@ export class Conversation {
   }
 
   abort(reason: string): void {
-    this.stream.abort(new Error(reason))
+    if (this.givenUp.signal.aborted) return
+    this.givenUp.abort()
+    dropStream(this.connection, this.stream, new Error(reason))
   }
 
   private receive(message: Message | undefined): void {

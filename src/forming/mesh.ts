@@ -14,6 +14,7 @@ import {
 import { LINK } from '../network/discovery.ts'
 import { type DialOptions, OtherPeerError, Paths } from '../network/paths.ts'
 import { FIRST_LINK_PROTOCOL, FORMING_PROTOCOL } from '../network/release.ts'
+import { dropStream, openStream } from '../network/stream-gate.ts'
 import type { Ceremony } from './ceremony.ts'
 import { Conversation, frames } from './conversation.ts'
 import type { Refusal } from './messages.ts'
@@ -59,7 +60,7 @@ export class Mesh {
     if (this.node.getProtocols().includes(LINK.id)) return
     // Forming is the same in both versions of the wire format, so the others may run either.
     for (const id of [LINK.id, FIRST_LINK_PROTOCOL]) {
-      await this.handle(id, (stream, { remotePeer }) => this.overhear(stream, remotePeer.toString()))
+      await this.handle(id, (stream, connection) => this.overhear(stream, connection))
     }
   }
 
@@ -95,7 +96,7 @@ export class Mesh {
 
   private async handle(protocol: string, accept: (stream: Stream, connection: Connection) => Promise<void>) {
     await this.node.handle(protocol, async (stream, connection) => {
-      if (this.stopping.signal.aborted) stream.abort(new Error('the ceremony is over'))
+      if (this.stopping.signal.aborted) dropStream(connection, stream, new Error('the ceremony is over'))
       else await accept(stream, connection)
     })
     this.handled.push(protocol)
@@ -128,7 +129,8 @@ export class Mesh {
    * A member that has finished and gone no longer repeats its confirmation. But once it runs the
    * committee it opens every stream with the fingerprint, which says as much as its DONE.
    */
-  private async overhear(stream: Stream, peer: string): Promise<void> {
+  private async overhear(stream: Stream, connection: Connection): Promise<void> {
+    const peer = connection.remotePeer.toString()
     if (this.ceremony.state.confirmed !== undefined && this.ceremony.peers.includes(peer)) {
       this.greetings.add(stream)
       const greeting = pipe(
@@ -140,12 +142,12 @@ export class Mesh {
       this.greetings.delete(stream)
       this.events.changed()
     }
-    stream.abort(new Error('this member is still forming the committee'))
+    dropStream(connection, stream, new Error('this member is still forming the committee'))
   }
 
   private async converse(stream: Stream, connection: Connection): Promise<Conversation> {
     const peer = connection.remotePeer.toString()
-    const conversation = new Conversation(stream, peer, this.ceremony, this.events.changed)
+    const conversation = new Conversation(stream, connection, this.ceremony, this.events.changed)
     const over = conversation.run()
     this.conversations.set(conversation, over)
     if (!isDirect(connection)) {
@@ -177,8 +179,9 @@ export class Mesh {
     let connection = over
     try {
       connection ??= await this.paths.connect(peer, this.dialOptions(peer))
-      const stream = await connection.newStream(FORMING_PROTOCOL)
-      if (this.stopping.signal.aborted) return stream.abort(new Error('the ceremony is over'))
+      const stream = await openStream(connection, FORMING_PROTOCOL)
+      if (this.stopping.signal.aborted)
+        return dropStream(connection, stream, new Error('the ceremony is over'))
       const { refusal } = await this.converse(stream, connection)
       if (refusal !== undefined) this.refused(peer, refusal)
     } catch (error) {

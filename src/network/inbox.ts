@@ -12,8 +12,10 @@ import { Allowance } from './allowance.ts'
 import { LINK } from './discovery.ts'
 import { FrameReader } from './frame-reader.ts'
 import type { LinkMessage } from './messages.pb.ts'
+import { muxerOf } from './muxers.ts'
 import { writeTogether } from './shims/connection.ts'
 import { paceWindowUpdates } from './shims/yamux.ts'
+import { dropStream } from './stream-gate.ts'
 
 /** How long status goes on saying that a member has had too many faults. It is heard again sooner. */
 const BARRED_MS = 10_000
@@ -36,7 +38,7 @@ export class Inbox {
   foreign: string | undefined
 
   /** The oldest first. */
-  private readonly readers = new Map<Stream, FrameReader>()
+  private readonly readers = new Map<Stream, { reader: FrameReader; connection: Connection }>()
   /** The streams in the middle of a frame, the longest silent first, and the bytes that each holds. */
   private readonly partial = new Map<Stream, number>()
   private readonly greeters = new Set<Stream>()
@@ -57,11 +59,11 @@ export class Inbox {
 
   accept(stream: Stream, connection: Connection, protocol: SubProtocol): void {
     if (!this.faults.available) {
-      stream.abort(new Error('too many faults'))
+      dropStream(connection, stream, new Error('too many faults'))
       return
     }
     const reader = this.createReader(stream, connection, protocol)
-    this.readers.set(stream, reader)
+    this.readers.set(stream, { reader, connection })
     // Frames are taken as they come: pausing can overrun libp2p's read buffer and abort the stream.
     stream.addEventListener('message', ({ data }) => {
       if (data instanceof Uint8Array) reader.push(data)
@@ -69,11 +71,10 @@ export class Inbox {
       this.charge(stream, this.readers.has(stream) ? reader.held : 0)
     })
     paceWindowUpdates(stream, connection, protocol.payloads > 0)
-    stream.addEventListener('close', () => {
-      this.readers.delete(stream)
-      this.greeters.delete(stream)
-      this.charge(stream, 0)
-    })
+    stream.addEventListener('close', () => this.forget(stream))
+    // The opener waits for this byte, or in the case of `link` for the answer to its first probe.
+    if (!muxerOf(connection).awaitsReader && protocol !== LINK && stream.status === 'open')
+      stream.send(Uint8Array.of(0))
     const close = (): void => void stream.close().catch((error: Error) => stream.abort(error))
     if (stream.status !== 'open') this.readers.delete(stream)
     else if (stream.remoteWriteStatus === 'closed') close()
@@ -160,11 +161,18 @@ export class Inbox {
     if (this.held <= this.init.budget) return
     const [stalest] = this.partial.keys()
     this.abort(stalest, 'too many bytes of unfinished frames')
-    this.charge(stalest, 0)
   }
 
   private abort(stream: Stream, reason: string): void {
-    this.readers.get(stream)?.end()
-    stream.abort(new Error(reason))
+    const entry = this.readers.get(stream)
+    entry?.reader.end()
+    this.forget(stream)
+    if (entry !== undefined) dropStream(entry.connection, stream, new Error(reason))
+  }
+
+  private forget(stream: Stream): void {
+    this.readers.delete(stream)
+    this.greeters.delete(stream)
+    this.charge(stream, 0)
   }
 }

@@ -7,14 +7,14 @@ import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
 import { note, streamHead } from '../../protocols/core/frame.ts'
 import { WIRE_VERSION } from '../../protocols/core/sub-protocol.ts'
-import { MAX_STREAMS, SILENT_TICKS, TICK_MS } from '../limits.ts'
-import { afterReads } from '../platform/after-reads.ts'
+import { SILENT_TICKS, TICK_MS } from '../limits.ts'
 import { isDirect } from './connections.ts'
 import { FIRST_PAUSE_MS, jittered, LONGEST_PAUSE_MS } from './dialling.ts'
 import { LINK } from './discovery.ts'
 import { INTRODUCTION_SIZE, type Run, readIntroduction } from './probes.ts'
 import { askVersion, describeVersion, unlessUnsupported } from './release.ts'
 import { writeTogether } from './shims/connection.ts'
+import { dropStream, isDropped, openStream } from './stream-gate.ts'
 
 const PROBES = new Map(
   [undefined, true, false].map((heard) => {
@@ -142,25 +142,20 @@ export class Line {
     this.attempt = this.heard = this.said = undefined
     clearTimeout(this.timer)
     attempt?.ending.abort(reason)
-    attempt?.stream?.abort(reason)
+    if (attempt?.stream !== undefined) dropStream(this.connection, attempt.stream, reason)
   }
 
   private begin(): void {
     const [began, ending, received] = [performance.now(), new AbortController(), new Uint8ArrayList()]
     const attempt: Attempt = { began, ending, received, probes: [], silentFor: 0 }
     this.attempt = attempt
-    // In a turn of its own, like every stream of the pool.
-    afterReads(() => {
-      if (this.attempt === attempt)
-        this.negotiate(attempt).catch((error: Error) => this.failIn(attempt, error))
-    })
+    this.negotiate(attempt).catch((error: Error) => this.failIn(attempt, error))
   }
 
   private async negotiate(attempt: Attempt): Promise<void> {
     const { connection, greeting } = this
     const { signal } = attempt.ending
-    const options = { maxOutboundStreams: MAX_STREAMS, signal }
-    const stream = await connection.newStream(LINK.id, options).catch(unlessUnsupported)
+    const stream = await openStream(connection, LINK.id, { signal }).catch(unlessUnsupported)
     if (stream === undefined) {
       const version = await askVersion(connection, greeting, signal)
       this.mute = false
@@ -170,13 +165,17 @@ export class Line {
         'the peer is up, but its member is not running: it has stopped, or its store has failed',
       )
     }
-    if (signal.aborted) return stream.abort(signal.reason)
+    if (signal.aborted) return dropStream(connection, stream, signal.reason)
     const reset = () => new Error('the peer resets streams')
-    if (stream.status !== 'open') throw reset()
+    if (isDropped(stream)) {
+      dropStream(connection, stream, reset())
+      throw reset()
+    }
     attempt.stream = stream
     this.version = undefined
     stream.addEventListener('message', ({ data }) => this.receive(attempt, data))
-    stream.addEventListener('close', () => this.failIn(attempt, reset()))
+    for (const event of ['remoteCloseWrite', 'close'] as const)
+      stream.addEventListener(event, () => this.failIn(attempt, reset()))
     writeTogether(connection, () => {
       this.write(stream, greeting)
       this.probe()

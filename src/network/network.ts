@@ -43,6 +43,7 @@ import {
   releaseProblems,
 } from './reach.ts'
 import { RELEASE_PROTOCOL, tellVersion } from './release.ts'
+import { dropStream } from './stream-gate.ts'
 
 export interface NetworkComponents extends AddressBookComponents {
   peerStore: PeerStore
@@ -255,7 +256,7 @@ export class Network {
 
   private accept(stream: Stream, connection: Connection, protocol: SubProtocol): void {
     const inbox = this.peer(connection.remotePeer)?.inbox
-    if (inbox === undefined) stream.abort(new Error(OUTSIDER))
+    if (inbox === undefined) dropStream(connection, stream, new Error(OUTSIDER))
     else inbox.accept(stream, connection, protocol)
   }
 

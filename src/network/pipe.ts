@@ -2,7 +2,8 @@ import type { Connection, Stream } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
-import { MAX_STREAMS } from '../limits.ts'
+import { muxerOf } from './muxers.ts'
+import { dropStream, isDropped, openStream } from './stream-gate.ts'
 
 /** Parts up to this size are copied together into one write. Larger ones are passed on as they are. */
 const SMALL = 4096
@@ -24,6 +25,8 @@ export class Pipe {
 
   private stream: Stream | undefined
   private opening: AbortController | undefined
+  /** What the pipe waits for from the peer before it can write. */
+  private awaited: 'stream' | 'reader' | undefined
   private parts: Uint8Array[] = []
   private greeting: Uint8Array | undefined
   /** Bytes so far: of the frames begun, added, written to the stream, and gone from it at the last tick. */
@@ -35,6 +38,7 @@ export class Pipe {
   private state: 'open' | 'ended' | 'aborted' = 'open'
 
   constructor(
+    private readonly connection: Connection,
     readonly protocol: SubProtocol,
     greeting: Uint8Array,
     private readonly owner: PipeOwner,
@@ -47,18 +51,33 @@ export class Pipe {
     return this.added - this.written + Math.min(this.written, this.stream?.writeBufferLength ?? 0)
   }
 
-  async open(connection: Connection): Promise<void> {
+  async open(): Promise<void> {
+    const { connection } = this
     // Only a signal can reset a stream that is half open, and with one libp2p sets no time limit.
     this.opening = new AbortController()
-    const options = { maxOutboundStreams: MAX_STREAMS, signal: this.opening.signal }
-    const stream = await connection.newStream(this.protocol.id, options)
+    const stream = await openStream(connection, this.protocol.id, {
+      signal: this.opening.signal,
+      canWait: () => this.load === 0,
+      started: () => {
+        this.awaited = 'stream'
+      },
+    })
     this.opening = undefined
-    if (this.state === 'aborted') return stream.abort(new Error('the link was given up'))
-    if (stream.status !== 'open') throw new Error('the peer reset the stream')
     this.stream = stream
-    // Nothing is to come back, and what has no listener is kept.
-    stream.addEventListener('message', () => {})
+    if (this.state === 'aborted') return dropStream(connection, stream, new Error('the link was given up'))
+    if (isDropped(stream)) throw new Error('the peer reset the stream')
+    this.awaited = muxerOf(connection).awaitsReader ? undefined : 'reader'
+    // At most the reader's one byte is to come back, and what has no listener is kept.
+    stream.addEventListener('message', () => {
+      if (this.awaited === undefined) return
+      this.awaited = undefined
+      this.write()
+      this.owner.drained()
+    })
     stream.addEventListener('idle', () => this.settle())
+    stream.addEventListener('remoteCloseWrite', () => {
+      if (this.state === 'open') this.owner.closed(this, new Error('the peer reset the stream'))
+    })
     stream.addEventListener('close', ({ error }) => {
       this.owner.closed(this, error ?? (this.state === 'ended' ? undefined : new Error('the stream closed')))
     })
@@ -80,7 +99,8 @@ export class Pipe {
   /** Sends all that was added in one write, if the stream is open yet. The greeting waits for company. */
   write(): void {
     const { stream, parts } = this
-    if (stream === undefined || this.state !== 'open' || parts.length === 0) return
+    if (stream === undefined || this.awaited !== undefined || this.state !== 'open' || parts.length === 0)
+      return
     if (this.greeting !== undefined) parts.unshift(this.greeting)
     this.greeting = undefined
     this.parts = []
@@ -98,7 +118,7 @@ export class Pipe {
     const { held } = this
     const gone = this.added - held
     const stuck =
-      this.opening !== undefined || (this.stream !== undefined && held > 0 && gone === this.goneAtTick)
+      this.awaited !== undefined || (this.stream !== undefined && held > 0 && gone === this.goneAtTick)
     this.goneAtTick = gone
     this.stuckFor = stuck ? this.stuckFor + 1 : 0
     this.unusedFor = this.load === 0 && this.stream !== undefined ? this.unusedFor + 1 : 0
@@ -113,7 +133,7 @@ export class Pipe {
   abort(error: Error): void {
     this.state = 'aborted'
     this.opening?.abort(error)
-    this.stream?.abort(error)
+    if (this.stream !== undefined) dropStream(this.connection, this.stream, error)
   }
 
   private settle(): void {

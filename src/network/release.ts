@@ -1,8 +1,8 @@
 /** Tells which release a peer runs when it does not speak this one's wire format. */
 import type { Connection, Stream } from '@libp2p/interface'
 import { protocolId, WIRE_VERSION } from '../../protocols/core/sub-protocol.ts'
-import { afterReads } from '../platform/after-reads.ts'
 import { LINK } from './discovery.ts'
+import { dropStream, openStream } from './stream-gate.ts'
 
 /** The same in every release from wire version 2 on. The receiver writes its version as one byte, and closes. */
 export const RELEASE_PROTOCOL = '/ocior/release/1.0.0'
@@ -22,14 +22,10 @@ export async function askVersion(
   greeting: Uint8Array,
   signal: AbortSignal,
 ): Promise<number | undefined> {
-  const open = async (protocols: string[]) => {
-    // In a turn of its own, like every stream of the pool.
-    await new Promise<void>(afterReads)
-    return connection.newStream(protocols, { signal }).catch(unlessUnsupported)
-  }
+  const open = (protocols: string[]) => openStream(connection, protocols, { signal }).catch(unlessUnsupported)
   const stream = await open([RELEASE_PROTOCOL, FIRST_LINK_PROTOCOL])
   if (stream === undefined) return undefined
-  const done = (): void => stream.abort(new Error('this member runs another release'))
+  const done = (): void => dropStream(connection, stream, new Error('this member runs another release'))
   signal.addEventListener('abort', done)
   try {
     if (stream.protocol === RELEASE_PROTOCOL) {
@@ -39,8 +35,8 @@ export async function askVersion(
     // One that is still forming this committee takes the fingerprint for this member's last word in that.
     // One that runs it must not see the fingerprint, or it would count this member as in reach.
     const forming = await open([FORMING_PROTOCOL])
-    forming?.abort(new Error('this member has finished forming'))
     if (forming !== undefined) {
+      dropStream(connection, forming, new Error('this member has finished forming'))
       stream.send(greeting)
       for await (const _ of stream) break
     }

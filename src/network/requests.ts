@@ -7,9 +7,9 @@ import type { Registrar } from '@libp2p/interface-internal'
 import { encode as varint } from 'uint8-varint'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { protocolId } from '../../protocols/core/sub-protocol.ts'
-import { afterReads } from '../platform/after-reads.ts'
 import { FrameReader } from './frame-reader.ts'
 import { Paths, type PathsComponents } from './paths.ts'
+import { dropStream, isDropped, openStream } from './stream-gate.ts'
 
 /** Questions in flight to one peer. Further ones wait. Twice as many are taken from one, since some may have been given up. */
 const IN_FLIGHT = 4
@@ -35,7 +35,8 @@ export class Requests {
   private readonly protocol: string
   private readonly paths: Paths
   private readonly stopping = new AbortController()
-  private readonly streams = new Set<Stream>()
+  /** Each stream in use, and the call that gives it up. */
+  private readonly streams = new Map<Stream, (reason: Error) => void>()
   /** By peer: how many of its questions are being answered. */
   private readonly serving = new Map<string, number>()
   /** By peer: this member's questions, of which the first few are in flight. Each is the call that lets it go. */
@@ -51,8 +52,7 @@ export class Requests {
   }
 
   async start(): Promise<void> {
-    const accept = (stream: Stream, { remotePeer }: Connection): void =>
-      void this.serve(stream, remotePeer.toString())
+    const accept = (stream: Stream, connection: Connection): void => void this.serve(stream, connection)
     await this.components.registrar.handle(this.protocol, accept)
     this.handling = true
   }
@@ -61,7 +61,7 @@ export class Requests {
   async stop(): Promise<void> {
     const reason = new Error('the service has stopped')
     this.stopping.abort(reason)
-    for (const stream of this.streams) stream.abort(reason)
+    for (const drop of this.streams.values()) drop(reason)
     if (this.handling) await this.components.registrar.unhandle(this.protocol)
     this.handling = false
   }
@@ -76,7 +76,7 @@ export class Requests {
     const giveUp = (): void => {
       ending.abort(sources.find(({ aborted }) => aborted)?.reason ?? new Error('the peer does not answer'))
       turn.resolve()
-      stream?.abort(ending.signal.reason)
+      if (stream !== undefined) this.streams.get(stream)?.(ending.signal.reason)
     }
     signal?.addEventListener('abort', giveUp)
     const queue = this.queues.get(peerId) ?? []
@@ -86,16 +86,18 @@ export class Requests {
     const timer = setTimeout(giveUp, SILENCE_MS)
     try {
       for (const source of sources) source.throwIfAborted()
-      stream = await this.open(peerId, ending.signal)
+      const addresses = this.init.addresses?.(peerId)
+      const connection = await this.paths.connect(peerId, { addresses, signal: ending.signal })
+      stream = await openStream(connection, this.protocol, { signal: ending.signal })
       clearTimeout(timer)
+      const answer = this.read(stream, connection, this.init.maxAnswer)
       for (const source of sources) source.throwIfAborted()
-      const answer = this.read(stream, this.init.maxAnswer)
       write(stream, question)
       const bytes = await answer
       close(stream)
       return bytes
     } catch (error) {
-      stream?.abort(error as Error)
+      if (stream !== undefined) this.streams.get(stream)?.(error as Error)
       throw ending.signal.reason ?? error
     } finally {
       clearTimeout(timer)
@@ -106,17 +108,11 @@ export class Requests {
     }
   }
 
-  private async open(peerId: string, signal: AbortSignal): Promise<Stream> {
-    const connection = await this.paths.connect(peerId, { addresses: this.init.addresses?.(peerId), signal })
-    // In a turn of its own, like every stream of the pool.
-    await new Promise<void>(afterReads)
-    return connection.newStream(this.protocol, { signal })
-  }
-
-  private async serve(stream: Stream, peerId: string): Promise<void> {
+  private async serve(stream: Stream, connection: Connection): Promise<void> {
+    const peerId = connection.remotePeer.toString()
     const count = this.serving.get(peerId) ?? 0
     if (!this.init.allowed(peerId) || count >= 2 * IN_FLIGHT || stream.status !== 'open') {
-      return stream.abort(new Error('the question is refused'))
+      return dropStream(connection, stream, new Error('the question is refused'))
     }
     this.serving.set(peerId, count + 1)
     const gone = new AbortController()
@@ -124,11 +120,11 @@ export class Requests {
       gone.abort(),
     )
     try {
-      const question = await this.read(stream, this.init.maxQuestion)
+      const question = await this.read(stream, connection, this.init.maxQuestion)
       write(stream, await this.init.answer(peerId, question, gone.signal))
       close(stream)
     } catch (error) {
-      stream.abort(error as Error)
+      this.streams.get(stream)?.(error as Error)
     }
     // An answer that the peer does not read is held in memory, so it counts until the stream has closed.
     await closed
@@ -138,12 +134,15 @@ export class Requests {
   }
 
   /** The first frame. The stream is watched for silence until it closes. */
-  private read(stream: Stream, limit: number): Promise<Uint8Array> {
+  private read(stream: Stream, connection: Connection, limit: number): Promise<Uint8Array> {
     const { promise, resolve, reject } = Promise.withResolvers<Uint8Array>()
-    const fail = (reason: string): void => {
-      reject(new Error(reason))
-      stream.abort(new Error(reason))
+    const drop = (reason: Error): void => {
+      reject(reason)
+      reader.end()
+      end()
+      dropStream(connection, stream, reason)
     }
+    const fail = (reason: string): void => drop(new Error(reason))
     const reader = new FrameReader(limit, {
       frame: (bytes) => {
         reader.end()
@@ -164,13 +163,21 @@ export class Requests {
       this.streams.delete(stream)
       reject(new Error('the peer has refused the question'))
     }
-    this.streams.add(stream)
+    // Neither side stops writing before it is done. What came before the end is delivered first, in a microtask.
+    const follow = (): void =>
+      queueMicrotask(() => {
+        reject(new Error('the peer has refused the question'))
+        close(stream)
+      })
+    this.streams.set(stream, drop)
     stream.addEventListener('message', ({ data }) => {
       moved = true
       for (const chunk of data instanceof Uint8Array ? [data] : data) reader.push(chunk)
     })
     stream.addEventListener('close', end)
+    stream.addEventListener('remoteCloseWrite', follow)
     if (stream.status !== 'open') end()
+    else if (isDropped(stream)) follow()
     // The caller may fail to write before it awaits this.
     promise.catch(() => {})
     return promise

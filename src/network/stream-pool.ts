@@ -7,8 +7,8 @@
 import type { Connection } from '@libp2p/interface'
 import type { Route } from '../../protocols/core/frame.ts'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
-import { MAX_LEASES, MAX_STREAMS, MAX_TUPLE_STREAMS, SILENT_TICKS, UNUSED_TICKS } from '../limits.ts'
-import { afterReads } from '../platform/after-reads.ts'
+import { MAX_LEASES, MAX_TUPLE_STREAMS, SILENT_TICKS, UNUSED_TICKS } from '../limits.ts'
+import { muxerOf } from './muxers.ts'
 import { Pipe, type PipeOwner } from './pipe.ts'
 
 /** `tuple`: a stream per sub-protocol and tuple (ID, p, θ). `shared`: a lasting one per sub-protocol. */
@@ -33,7 +33,7 @@ export class StalledError extends Error {}
 
 /** The streams of one sub-protocol. */
 interface Stock {
-  /** For the tuples without a lease. An unnumbered sub-protocol has only this one, and keeps it. */
+  /** For the tuples without a lease. A sub-protocol without leases has only this one, and keeps it. */
   shared: Pipe | undefined
   /** Given back, the last used at the end, so that those which are not needed grow old. */
   spare: Pipe[]
@@ -53,7 +53,6 @@ export class StreamPool implements PipeOwner {
   private readonly leases = new Map<string, Lease[]>()
   private readonly unopened: Pipe[] = []
   private opening = 0
-  private openingSoon = false
 
   constructor(
     private readonly connection: Connection,
@@ -63,8 +62,7 @@ export class StreamPool implements PipeOwner {
 
   pipeFor(id: string, route: Route): Pipe {
     const stock = this.stockOf(route.protocol)
-    const own =
-      this.init.streams === 'tuple' && route.protocol.numbered ? this.lease(id, route, stock) : undefined
+    const own = this.isLeased(route.protocol) ? this.lease(id, route, stock) : undefined
     if (own !== undefined) return own
     stock.shared ??= this.create(route.protocol)
     return stock.shared
@@ -88,9 +86,8 @@ export class StreamPool implements PipeOwner {
       this.owner.end(new StalledError(`the peer does not read its ${pipe.protocol.name} stream`))
       return
     }
-    if (this.init.streams === 'shared') return
-    for (const [{ numbered }, stock] of this.stocks) {
-      if (!numbered) continue
+    for (const [protocol, stock] of this.stocks) {
+      if (!this.isLeased(protocol)) continue
       const unwanted = (pipe: Pipe): boolean => isStale(pipe) && pipe !== stock.spare.at(-1)
       for (const pipe of [stock.shared, ...stock.spare]) if (pipe !== undefined && unwanted(pipe)) pipe.end()
       stock.spare = stock.spare.filter((pipe) => !unwanted(pipe))
@@ -114,6 +111,10 @@ export class StreamPool implements PipeOwner {
 
   private failed({ protocol }: Pipe, error: Error): void {
     this.owner.end(new Error(`the ${protocol.name} stream failed: ${error.message}`, { cause: error }))
+  }
+
+  private isLeased(protocol: SubProtocol): boolean {
+    return this.init.streams === 'tuple' && protocol.numbered && muxerOf(this.connection).leases(protocol)
   }
 
   private stockOf(protocol: SubProtocol): Stock {
@@ -140,26 +141,11 @@ export class StreamPool implements PipeOwner {
   }
 
   private create(protocol: SubProtocol): Pipe {
-    const pipe = new Pipe(protocol, this.init.greeting, this)
+    const pipe = new Pipe(this.connection, protocol, this.init.greeting, this)
     this.pipes.add(pipe)
     this.unopened.push(pipe)
-    this.openSoon()
-    if (this.pipes.size > MAX_STREAMS)
-      this.owner.end(new Error('the peer does not close its end of the streams'))
+    this.openNext()
     return pipe
-  }
-
-  /**
-   * yamux announces a new stream in a microtask, and throws there, ending the process, if the
-   * connection has closed meanwhile. In a turn of their own, nothing can close it in between.
-   */
-  private openSoon(): void {
-    if (this.openingSoon || this.unopened.length === 0) return
-    this.openingSoon = true
-    afterReads(() => {
-      this.openingSoon = false
-      this.openNext()
-    })
   }
 
   /** Streams that frames wait for go before those opened ahead of need. */
@@ -168,10 +154,10 @@ export class StreamPool implements PipeOwner {
       const wanted = this.unopened.findIndex((pipe) => pipe.load > 0)
       const [pipe] = this.unopened.splice(Math.max(wanted, 0), 1)
       this.opening++
-      pipe.open(this.connection).then(
+      pipe.open().then(
         () => {
           this.opening--
-          this.openSoon()
+          this.openNext()
           this.owner.drained()
         },
         (error: Error) => this.failed(pipe, error),

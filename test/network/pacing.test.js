@@ -2,6 +2,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Outbox } from '../../src/network/outbox.ts'
 import { afterReads } from '../../src/platform/after-reads.ts'
+import '../../src/platform/with-resolvers.ts'
 
 const VOTE = { name: 'vote', id: 'vote', numbered: true }
 const BULK = { name: 'bulk', id: 'bulk', numbered: false, bulk: true }
@@ -31,7 +32,7 @@ async function outboxOn(bytesPerSecond, tripMs) {
   }
   const probe = (answered) => answers.push({ at: Math.max(line.freeAt, line.now) + tripMs, answered })
   const outbox = new Outbox(
-    { connection: { newStream }, probe },
+    { connection: { newStream, multiplexer: '/yamux/1.0.0' }, probe },
     {
       streams: 'tuple',
       greeting: new Uint8Array(0),
@@ -43,7 +44,8 @@ async function outboxOn(bytesPerSecond, tripMs) {
   )
   const route = (protocol) => ({ protocol, p: 1, theta: 0 })
   for (const protocol of [VOTE, BULK]) outbox.prepare('id', route(protocol))
-  await new Promise(afterReads)
+  // The first stream of a connection opens alone.
+  for (let turn = 0; turn < 3; turn++) await new Promise(afterReads)
   const send = (protocol, size) =>
     outbox.send('id', new Uint8Array(0), { ...route(protocol), body: new Uint8Array(size) })
   /** Runs until the line's clock shows `ms`, or nothing is on its way. */

@@ -8,6 +8,10 @@ import { mplex } from '@libp2p/mplex'
 import { tcp } from '@libp2p/tcp'
 import { tls } from '@libp2p/tls'
 import { webSockets } from '@libp2p/websockets'
+import { WebSocket } from 'ws'
+
+// The transport dials with the global class, which Node has from version 22 on.
+globalThis.WebSocket ??= WebSocket
 
 const stack = (address, transport, encrypter, muxer) => () => ({
   addresses: { listen: [`/ip4/127.0.0.1/${address}`] },
