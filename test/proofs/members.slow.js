@@ -3,8 +3,9 @@ import { cp, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { generateKeyPair } from '@libp2p/crypto/keys'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { sha256 } from '#sha256'
+import { Engine } from '../../src/engine/engine.ts'
 import { rootOf } from '../../src/merkle/merkle.ts'
 import { Requests } from '../../src/network/requests.ts'
 import { levelStore } from '../../src/node/index.ts'
@@ -13,7 +14,7 @@ import { verify, verifyHead } from '../../src/verify/index.ts'
 import { MapStore, settled } from '../log/helpers.js'
 import { testnet } from '../node/helpers.js'
 import { expectError, start } from '../node/member.js'
-import { bytes, startHost, TestCommittee } from '../support/committee.js'
+import { bytes, eventually, startHost, TestCommittee } from '../support/committee.js'
 import { ocior, scratch } from '../support/processes.js'
 import { handOver, newKeys, seat } from './helpers.js'
 
@@ -163,6 +164,28 @@ test.each([
   const [service] = members.services
   await verify(committee, await service.prove({ id: 'done' }), bytes('the decision'), { id: 'done' })
   await verify(committee, await service.prove({ index: 0 }), bytes('an entry'), { index: 0 })
+})
+
+test('a decision that every member has pruned can be proved', async () => {
+  const started = vi.spyOn(Engine.prototype, 'start')
+  onTestFinished(() => started.mockRestore())
+  const { dirs, committee } = await testnet(4)
+  const members = await Promise.all(dirs.map((dir) => start(dir)))
+  await Promise.all(members.map((member) => member.propose('x', 'the value')))
+  for (const engine of started.mock.contexts) {
+    await eventually(() => {
+      engine.prune('ax')
+      expect(engine.journal.isPruned('ax')).toBe(true)
+    })
+  }
+  // The next write takes the deletions to the disk.
+  await Promise.all(members.map((member) => member.propose('y', 'another')))
+  expect(started.mock.contexts.map(({ journal }) => journal.decision('ax'))).toEqual(Array(4).fill(undefined))
+  await verify(
+    committee,
+    await members[0].client.bytes('/v1/proof', { query: { id: 'x' } }),
+    bytes('the value'),
+  )
 })
 
 test('the routes and commands give proofs that the commands verify', async () => {
