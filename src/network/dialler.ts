@@ -28,6 +28,7 @@ const WANTS = { none: 'any', mute: 'any', relayed: 'direct', direct: 'nothing' }
 
 export class Dialler {
   private contact: Contact = 'none'
+  private wasRelayed = false
   private running = true
   private interrupt = new AbortController()
   /** The next pause, by what is wanted. */
@@ -54,6 +55,7 @@ export class Dialler {
   setContact(contact: Contact): void {
     const { wants } = this
     this.contact = contact
+    if (this.wants !== 'any') this.wasRelayed = contact === 'relayed'
     if (wants !== this.wants) this.interrupt.abort()
   }
 
@@ -100,7 +102,7 @@ export class Dialler {
   private async dial(wants: 'any' | 'direct'): Promise<void> {
     const { paths, peerId, addresses } = this.init
     const { signal } = this.interrupt
-    const options = { addresses: addresses(), signal, anew: this.contact !== 'none' }
+    const options = { addresses: addresses(), signal, anew: this.contact !== 'none', wasRelayed: this.wasRelayed }
     try {
       await paths[wants === 'any' ? 'connect' : 'connectDirectly'](peerId.toString(), options)
     } catch (error) {

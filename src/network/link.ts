@@ -180,14 +180,15 @@ export class Link {
     this.init.opened()
   }
 
+  /** Closes the relayed lines that are late, and all of them once a direct one has proved itself. */
   private leaveRelays(): void {
     const { current } = this
-    if (!current?.line.direct || !current.line.answering) return
-    for (const { direct, metAt, connection, listening } of this.lines) {
+    if (!current?.line.answering) return
+    for (const { direct, late, metAt, connection, listening } of this.lines) {
+      const replaced = current.line.direct && current.line.aliveAt >= Math.max(metAt, current.since) + OVERLAP_MS
       // A second process with the peer's key stays, to be told so.
-      if (direct || listening === false || current.line.aliveAt < Math.max(metAt, current.since) + OVERLAP_MS)
-        continue
-      this.discard(connection, new Error('there is a direct connection'))
+      if (direct || listening === false) continue
+      if (late || replaced) this.discard(connection, new Error('there is a better path'))
     }
   }
 
@@ -233,7 +234,7 @@ export class Link {
 }
 
 function preferred(lines: readonly Line[]): Line | undefined {
-  const newest = lines.at(-1)
+  const newest = lines.findLast(({ direct, late }) => direct || !late) ?? lines.at(-1)
   if (newest === undefined || newest.direct) return newest
   return lines.findLast(({ direct, aliveAt }) => direct && aliveAt >= newest.metAt) ?? newest
 }

@@ -26,6 +26,8 @@ export interface DialOptions {
   readonly signal?: AbortSignal
   /** The connections that are open do not count, since they may be dead. */
   readonly anew?: boolean
+  /** The peer was last reached through a relay, so its addresses get no head start. */
+  readonly wasRelayed?: boolean
 }
 
 /** What `memberRelay()` adds to a node. */
@@ -83,7 +85,7 @@ export class Paths {
 
     const over = new AbortController()
     const turn = Promise.withResolvers<void>()
-    const timer = setTimeout(turn.resolve, HEAD_START_MS)
+    const timer = setTimeout(turn.resolve, options.wasRelayed ? 0 : HEAD_START_MS)
     const relays = this.relaysTo(peer)
     const byAddress = this.dialAddresses(peerId, () => true, { ...options, signal: over.signal })
     byAddress.catch(() => turn.resolve())

@@ -58,14 +58,13 @@ async function form(protocol) {
   return { members, nats, outsider }
 }
 
-/** Waits until the hidden members have one relay, and every other link is direct. */
+/** Waits until only the link between the hidden members is relayed, and gives its relay as member 2 sees it. */
 function relayBetween(members) {
   return eventually(async () => {
     const links = (await Promise.all(members.map((member) => member.status()))).flatMap(({ links }) => links)
     expect(links.filter(({ state }) => state !== 'connected')).toEqual([])
     const relayed = links.filter(({ relay }) => relay !== undefined)
     expect(relayed.map(({ peerId }) => peerId)).toEqual([members[3].peerId, members[2].peerId])
-    expect(relayed[0].relay).toBe(relayed[1].relay)
     return members.find(({ peerId }) => peerId === relayed[0].relay)
   })
 }
@@ -78,7 +77,7 @@ test.each(SHORT ? ['hash'] : ['hash', 'recursive'])(
     const without = (lost) => members.filter((member) => member !== lost)
     const timed = async (what, lost) => {
       const began = performance.now()
-      await agree(without(lost), `without-${lost.index}-${what}`)
+      await agree(without(lost), `without-${lost.index}-${what.replace(' ', '-')}`)
       const seconds = ((performance.now() - began) / 1000).toFixed(1)
       process.stdout.write(`${protocol}: ${seconds} s to decide after the relay was ${what}\n`)
     }
@@ -86,7 +85,8 @@ test.each(SHORT ? ['hash'] : ['hash', 'recursive'])(
     const first = await relayBetween(members)
     await agree(members, 'all')
     const { stdout } = await ocior(['status', '--dir', members[2].dir], members[2].host)
-    expect(stdout).toContain(`${members[3].peerId}  connected  relayed through ${first.peerId}`)
+    const relays = `(${members[0].peerId}|${members[1].peerId})`
+    expect(stdout).toMatch(new RegExp(`${members[3].peerId}  connected  relayed through ${relays}`))
     for (const relay of members.slice(0, 2)) {
       expect(await intrude(outsider, relay.host, members[2].peerId)).toMatchObject({
         reservation: false,
@@ -94,15 +94,13 @@ test.each(SHORT ? ['hash'] : ['hash', 'recursive'])(
       })
     }
 
-    const killed = []
-    for (let round = 0; round < 2; round++) {
-      const relay = await relayBetween(members)
+    for (const relay of [first, members[1 - first.index]]) {
+      await relayBetween(members)
       await relay.kill()
       await timed('killed', relay)
-      killed.push(relay.index)
+      expect((await members[2].linkTo(members[3])).relay).toBe(members[1 - relay.index].peerId)
       await relay.start()
     }
-    expect(killed.sort()).toEqual([0, 1])
 
     // A host that loses its power closes no connection.
     const relay = await relayBetween(members)

@@ -24,12 +24,6 @@ const circuitStreams = (node) =>
 const relayOf = (test, from, to) =>
   test.committee.members.findIndex(({ peerId }) => peerId === linkOf(test, from, to).relay)
 
-/** Waits until both of the hidden members 2 and 3 use one circuit, and gives its relay. */
-async function settledRelay(test) {
-  await eventually(() => expect([relayOf(test, 2, 3), relayOf(test, 3, 2)].join()).toMatch(/^(0,0|1,1)$/))
-  return relayOf(test, 2, 3)
-}
-
 /** A node that relays for those on `roll`, and runs no committee. */
 async function relaying(roll, options = {}) {
   const services = { relay: memberRelay(), ...options.services }
@@ -41,7 +35,8 @@ const entry = (node, multiaddrs = []) => ({ peerId: node.peerId.toString(), mult
 
 test('two members that accept no connections agree on 4 MiB through a third, which sees none of it', async () => {
   const test = await relayingCommittee(4, { hidden: [2, 3], maxValueSize: 2 ** 22 })
-  const relay = await settledRelay(test)
+  const relay = relayOf(test, 2, 3)
+  expect([0, 1]).toContain(relay)
   expect(linkOf(test, 2, relay).relay).toBeUndefined()
   await test.nodes[1 - relay].stop()
   const seen = []
@@ -59,7 +54,7 @@ test('two members that accept no connections agree on 4 MiB through a third, whi
 
 test('a relay that stops is left for another', async () => {
   const test = await relayingCommittee(4, { hidden: [2, 3] })
-  const relay = await settledRelay(test)
+  const relay = relayOf(test, 2, 3)
   await test.nodes[relay].stop()
   expect(new Set(await test.agree('after')).size).toBe(1)
   expect(relayOf(test, 2, 3)).toBe(1 - relay)
@@ -68,10 +63,12 @@ test('a relay that stops is left for another', async () => {
 test('a relay that drops what it should pass on is left for another, while its own links stay up', async () => {
   const networkOf = watchNetworks()
   const test = await relayingCommittee(4, { hidden: [2, 3] })
-  const relay = await settledRelay(test)
+  const relay = relayOf(test, 2, 3)
   for (const stream of circuitStreams(test.nodes[relay])) stream.send = () => true
-  await tickUntil(networkOf(2), [0, 1], () => expect(networkOf(2).link(3).current.line.late).toBe(true))
+  const { line } = networkOf(2).link(3).current
+  await tickUntil(networkOf(2), [0, 1], () => expect(line.late).toBe(true))
   await eventually(() => expect([relayOf(test, 2, 3), relayOf(test, 3, 2)]).toEqual([1 - relay, 1 - relay]))
+  await eventually(() => expect(line.connection.status).not.toBe('open'))
   expect(linkOf(test, 2, relay).state).toBe('connected')
   await test.nodes[relay].stop()
   expect(new Set(await test.agree('after')).size).toBe(1)
