@@ -102,7 +102,12 @@ export class Dialler {
   private async dial(wants: 'any' | 'direct'): Promise<void> {
     const { paths, peerId, addresses } = this.init
     const { signal } = this.interrupt
-    const options = { addresses: addresses(), signal, anew: this.contact !== 'none', wasRelayed: this.wasRelayed }
+    const options = {
+      addresses: addresses(),
+      signal,
+      anew: this.contact !== 'none',
+      wasRelayed: this.wasRelayed,
+    }
     try {
       await paths[wants === 'any' ? 'connect' : 'connectDirectly'](peerId.toString(), options)
     } catch (error) {

@@ -185,7 +185,8 @@ export class Link {
     const { current } = this
     if (!current?.line.answering) return
     for (const { direct, late, metAt, connection, listening } of this.lines) {
-      const replaced = current.line.direct && current.line.aliveAt >= Math.max(metAt, current.since) + OVERLAP_MS
+      const replaced =
+        current.line.direct && current.line.aliveAt >= Math.max(metAt, current.since) + OVERLAP_MS
       // A second process with the peer's key stays, to be told so.
       if (direct || listening === false) continue
       if (late || replaced) this.discard(connection, new Error('there is a better path'))
