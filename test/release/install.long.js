@@ -6,6 +6,8 @@ import { delimiter, dirname, join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import manifest from '../../package.json' with { type: 'json' }
+import lock from '../../package-lock.json' with { type: 'json' }
 import { freePorts, launch, scratch } from '../support/processes.js'
 import { filesUnder, projectFiles } from './files.js'
 
@@ -23,7 +25,8 @@ const env = {
 /** Survives a download that breaks off. */
 const NPM = ['bash', resolve('.ci/npm')]
 
-const attempt = (cwd, command, ...args) => promisify(execFile)(command, args, { cwd, env, timeout: 800_000 })
+const attempt = (cwd, command, ...args) =>
+  promisify(execFile)(command, args, { cwd, env, timeout: 800_000, maxBuffer: 2 ** 25 })
 
 /** Gives standard output. tsc reports there, so a failure shows it too. */
 async function run(...call) {
@@ -104,6 +107,38 @@ console.log(store.get('key')?.[0], (await simulate({ nodes: 4 })).violations.len
 await store.close()
 `
 
+const strict = ['--strict', '--module', 'nodenext', '--target', 'es2022']
+const tsc = resolve('node_modules/typescript/bin/tsc')
+
+/** A project with the README's program and one that uses every entry, and nothing installed. */
+async function createApp(app) {
+  await mkdir(app)
+  await writeFile(join(app, 'package.json'), '{ "type": "module", "private": true }')
+  const blocks = [...(await readFile('README.md', 'utf8')).matchAll(/^```ts\n(.*?)^```$/gms)]
+  expect(blocks).toHaveLength(1)
+  await writeFile(join(app, 'readme.ts'), blocks[0][1])
+  await writeFile(join(app, 'entries.ts'), USES_EVERY_ENTRY)
+}
+
+/** Runs the README's program as it is, and with values of 4 MiB, which take other paths through the shims. */
+async function expectReadme(app) {
+  await run(app, 'node', tsc, ...strict, '--skipLibCheck', 'readme.ts')
+  const program = await readFile(join(app, 'readme.js'), 'utf8')
+  await writeFile(
+    join(app, 'large.js'),
+    program.replace(/encode\((`.*?`)\)/, "encode($1.padEnd(2 ** 22, '.'))"),
+  )
+  for (const [file, size] of Object.entries({ 'readme.js': 'block-7 by 0'.length, 'large.js': 2 ** 22 })) {
+    const lines = (await run(app, 'node', file)).trim().split('\n')
+    expect(lines.map((line) => [line.length, line === lines[0]])).toEqual(Array(4).fill([size, true]))
+  }
+}
+
+/** The version of each copy of libp2p. */
+async function copiesOfLibp2p(app) {
+  return JSON.parse(await run(app, 'npm', 'query', '#libp2p')).map(({ version }) => version)
+}
+
 describe.each([
   // With no install script run, the store must find classic-level's prebuilt binary.
   ['the tarball', () => ['--ignore-scripts', tarball]],
@@ -111,17 +146,10 @@ describe.each([
 ])('installed into an empty folder from %s', (source, specification) => {
   const app = join(root, source.replaceAll(' ', '-'))
   const installed = join(app, 'node_modules/ocior-mvba')
-  const strict = ['--strict', '--module', 'nodenext', '--target', 'es2022']
-  const tsc = resolve('node_modules/typescript/bin/tsc')
 
   beforeAll(async () => {
-    await mkdir(app)
-    await writeFile(join(app, 'package.json'), '{ "type": "module", "private": true }')
+    await createApp(app)
     await run(app, ...NPM, 'install', ...specification())
-    const blocks = [...(await readFile('README.md', 'utf8')).matchAll(/^```ts\n(.*?)^```$/gms)]
-    expect(blocks).toHaveLength(1)
-    await writeFile(join(app, 'readme.ts'), blocks[0][1])
-    await writeFile(join(app, 'entries.ts'), USES_EVERY_ENTRY)
   })
 
   test('it has code, types, WebAssembly and .proto files, and nothing else', () => {
@@ -146,10 +174,13 @@ describe.each([
 
   test('ocior demo runs', () => expectDemo(app, 'npx', '--no', 'ocior'))
 
-  test("the README's example type-checks, and its four members print one decision", async () => {
-    await run(app, 'node', tsc, ...strict, '--skipLibCheck', 'readme.ts')
-    const lines = (await run(app, 'node', 'readme.js')).trim().split('\n')
-    expect(lines).toEqual(Array(4).fill(lines[0]))
+  test("the README's example type-checks, and its four members print one decision", () => expectReadme(app))
+
+  test('it brings the newest libp2p of the range', async () => {
+    const [version, ...others] = await copiesOfLibp2p(app)
+    const locked = lock.packages['node_modules/libp2p'].version
+    expect(others).toEqual([])
+    expect(version.localeCompare(locked, 'en', { numeric: true })).toBeGreaterThanOrEqual(0)
   })
 
   test('all entries have their types, a store opens and the simulator runs', async () => {
@@ -175,6 +206,23 @@ describe.each([
     expect(errors.filter((line) => !/^node_modules\/(?!ocior-mvba\/dist)/.test(line))).toEqual([])
     expect(stderr).toBe('')
   })
+})
+
+test('a host pinned to the oldest libp2p of the range keeps its one copy, and all works there', async () => {
+  const app = join(root, 'oldest')
+  const oldest = Object.entries(manifest.peerDependencies).map(([name, range]) => `${name}@${range.slice(1)}`)
+  const stack = ['@libp2p/tcp', '@libp2p/utils', '@chainsafe/libp2p-noise', '@chainsafe/libp2p-yamux']
+  const keys = ['@libp2p/crypto', '@libp2p/peer-id']
+  await createApp(app)
+  // The rest of the host is as it was on the day after that release.
+  const pinned = ['--save-exact', '--before', '2025-11-15', ...oldest, ...stack, ...keys]
+  await run(app, ...NPM, 'install', '--ignore-scripts', ...pinned)
+  await run(app, ...NPM, 'install', '--ignore-scripts', tarball)
+
+  expect(await copiesOfLibp2p(app)).toEqual([manifest.peerDependencies.libp2p.slice(1)])
+  await expectReadme(app)
+  await run(app, 'node', tsc, ...strict, '--skipLibCheck', '--noEmit', 'entries.ts')
+  await expectDemo(app, 'npx', '--no', 'ocior')
 })
 
 test('installed globally, ocior runs the demo, and a member with its store', async () => {

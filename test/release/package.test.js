@@ -15,22 +15,25 @@ function importedBy(files) {
   return [...new Set(names)].filter((name) => name !== manifest.name).sort()
 }
 
+const needed = { ...manifest.dependencies, ...manifest.peerDependencies }
+
 test('the dependencies are exactly the packages that the shipped code imports', () => {
   const shipped = ['src', 'protocols'].flatMap((folder) =>
     filesUnder(folder).map((file) => `${folder}/${file}`),
   )
-  expect(Object.keys(manifest.dependencies)).toEqual(importedBy(shipped))
+  const names = [manifest.dependencies, manifest.peerDependencies].flatMap(Object.keys)
+  expect(names.sort()).toEqual(importedBy(shipped))
 })
 
 test('the development dependencies are exactly the tools, and what other code imports besides', () => {
   const tools = ['@biomejs/biome', '@types/node', '@types/ws', 'typescript']
-  const imported = importedBy(projectFiles()).filter((name) => !(name in manifest.dependencies))
+  const imported = importedBy(projectFiles()).filter((name) => !(name in needed))
   expect(Object.keys(manifest.devDependencies)).toEqual([...new Set([...tools, ...imported])].sort())
 })
 
 test('the lock file agrees with package.json, and names no registry', () => {
-  const { dependencies, devDependencies } = lock.packages['']
-  expect([dependencies, devDependencies]).toEqual([manifest.dependencies, manifest.devDependencies])
+  for (const kind of ['dependencies', 'peerDependencies', 'devDependencies'])
+    expect(lock.packages[''][kind]).toEqual(manifest[kind])
   expect(Object.keys(lock.packages).filter((name) => 'resolved' in lock.packages[name])).toEqual([])
 })
 
