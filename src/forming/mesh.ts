@@ -201,16 +201,19 @@ export class Mesh {
       this.errors.set(peer, 'it holds another invite')
       this.reject('invite', `its creator ${peer} is forming a committee under another one`)
     } else if (this.ceremony.state.roster !== undefined) this.ceremony.disowned(peer)
+    else if (refusal === 'notAllowed')
+      this.reject('unlisted', `ask its creator ${peer} to add ${this.ceremony.self}`)
     else this.reject('full', `its creator ${peer} already has all ${this.ceremony.invite.size} members`)
   }
 
   /** Once there is a roster this member has its seat, and whatever keeps a peer away may pass. */
-  private reject(reason: 'invite' | 'full', cause: string): void {
+  private reject(reason: 'invite' | 'full' | 'unlisted', cause: string): void {
     if (this.ceremony.state.roster !== undefined) return
-    const message =
-      reason === 'full'
-        ? `The committee is full: ${cause}. If you were meant to be one, tell the others not to use it, and to begin again.`
-        : `The invite is wrong or out of date: ${cause}. Ask for the current invite.`
+    const message = {
+      invite: `The invite is wrong or out of date: ${cause}. Ask for the current invite.`,
+      full: `The committee is full: ${cause}. If you were meant to be one, tell the others not to use it, and to begin again.`,
+      unlisted: `This member is not on the list of those who may join. If it should be, ${cause}, and join again.`,
+    }[reason]
     this.rejection = new FormingError(reason, message, this.ceremony.creator)
   }
 

@@ -2,17 +2,21 @@
 import { existsSync, mkdirSync } from 'node:fs'
 import { copyFile, readdir, readFile, rename, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { parseInvite } from '../../src/forming/invite.ts'
 import { writeMemberFolder } from '../../src/node/folder/folder.ts'
 import { FormingFile } from '../../src/node/folder/forming-file.ts'
 import { formIntoFolder } from '../../src/node/forming.ts'
+import { identify } from '../../src/node/identify.ts'
 import { freePorts, launch, occupy, ocior, scratch } from '../support/processes.js'
 import { expectDecision, expectFolders, readJson } from './commands.js'
 import { amend, Person } from './helpers.js'
 
 const ANY_PORT = '/ip4/127.0.0.1/tcp/0'
 const FIXTURE = new URL('../fixtures/forming/forming.json', import.meta.url)
+const KEY_FIXTURE = new URL('../fixtures/forming-key', import.meta.url)
+const KEY_FIXTURE_ID = '12D3KooWDTi5CSTSpwaKzhyc2K9GbaENQVRYVFbmKNSjrd8NURvx'
 const SIZES = [
   [4, 'recursive'],
   [4, 'hash'],
@@ -83,6 +87,32 @@ test('a mistyped invite or address exits with 2, a wrong invite with 1, and none
     [1, expect.stringContaining(`error: The invite is wrong or out of date: its creator ${creator.id}`)],
   ])
   expect(await readdir(dir)).toEqual([])
+})
+
+test('only those on the list join, under the peer IDs that they learnt beforehand', async () => {
+  const root = await scratch()
+  const [creator, listed, forgotten] = ['a', 'b', 'c'].map((name) => ({ dir: join(root, name) }))
+  const flags = ({ dir }) => ['--dir', dir, '--listen', ANY_PORT]
+  const idOf = async ({ dir }) => (await ocior(['id', '--dir', dir])).stdout.trim()
+  const create = (list) => launch(['create', ...flags(creator), '--nodes', 3, '--allow', list])
+  const peerId = await idOf(listed)
+  expect(await create(peerId).done).toMatchObject({ code: 2, stderr: expect.stringContaining('has 1.') })
+
+  const mistaken = create(`${peerId},${KEY_FIXTURE_ID}`)
+  const invite = await mistaken.firstLine()
+  const refused = await ocior(['join', ...flags(forgotten), invite])
+  const missing = await idOf(forgotten)
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(`not on the list.*${missing}`) })
+  await mistaken.stop()
+
+  const joiners = [listed, forgotten].map((member) => launch(['join', ...flags(member), invite]))
+  const corrected = create(`${peerId}\r\n${missing}\r\n`)
+  const { members } = await expectFolders([creator, listed, forgotten], [corrected, ...joiners])
+  expect(members.map((member) => member.peerId).sort()).toEqual([peerId, missing, await idOf(creator)].sort())
+})
+
+test('the fixture of a folder that holds only a key opens', async () => {
+  expect(await identify(fileURLToPath(KEY_FIXTURE))).toEqual({ peerId: KEY_FIXTURE_ID, made: false })
 })
 
 describe('forming into a folder', () => {

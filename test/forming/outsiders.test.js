@@ -88,6 +88,43 @@ test('an extra joiner is told that the committee is full, and the ceremony goes 
   )
 })
 
+describe('with a list of those who may join', () => {
+  test('a leaked invite takes no seat, also after the creator has resumed without the list', async () => {
+    const [creator, joiner, thief] = await Person.many(3)
+    const invite = await creator.create({ size: 2, allow: [creator.id, joiner.node.peerId] })
+    await creator.quit()
+    expect(await creator.create({ size: 2 })).toBe(invite)
+    thief.join(invite)
+    expect(await thief.failure).toMatchObject({
+      reason: 'unlisted',
+      peerId: creator.id,
+      message: expect.stringContaining(thief.id),
+    })
+    await creator.hears(`Turned away ${thief.id}: it holds the invite, but is not on the list`)
+    joiner.join(invite)
+    await expectFormed([creator, joiner])
+
+    await expect(creator.create({ size: 2, allow: [thief.id] })).rejects.toThrow(
+      `${joiner.id} has a seat already`,
+    )
+  })
+
+  test('that is wrong, nothing is saved', async () => {
+    const creator = await Person.start()
+    const other = '12D3KooWDpJ7As7BWAwRMfu1VU2WCqNjvq387JEYKDBj4kx6nXTN'
+    for (const [allow, words] of [
+      [other, 'must be a list'],
+      [[other, 'bob'], 'entry 2 of those who may join is not a peer ID'],
+      [[other, ` ${other}`], 'is listed twice'],
+      [[other, creator.id], 'the list of those who may join has 1'],
+      [[], 'the list of those who may join has 0'],
+    ]) {
+      await expect(creator.create({ size: 3, allow })).rejects.toThrow(words)
+    }
+    expect(creator.disk).toBeUndefined()
+  })
+})
+
 test('a proof counts for one stream, from one peer to one other, and nothing comes before it', async () => {
   const [creator, holder, stranger] = await Person.many(3)
   const invite = parseInvite(await creator.create({ size: 3 }))
