@@ -78,8 +78,8 @@ describe('a peer record', async () => {
     expect(await book.learn(await seal(member, member, 5n, [5]))).toBe(0)
     expect(await book.learn(await seal(member, member, 4n, [4]))).toBeUndefined()
     expect(await book.learn(await seal(member, member, 6n, [6]))).toBe(0)
-    const expected = [6, 1].map((port) => `/ip4/127.0.0.1/tcp/${port}/p2p/${member.peerId}`)
-    expect((await book.addressesOf(0)).map(String)).toEqual(expected)
+    const expected = [6, 1].map((port) => `/ip4/127.0.0.1/tcp/${port}`)
+    expect(book.addressesOf(0).map(String)).toEqual(expected)
   })
 
   test('is refused unless the member that it names has signed it', async () => {
@@ -96,8 +96,7 @@ describe('a peer record', async () => {
     const property = fc.asyncProperty(change, async ([at, mask]) => {
       const book = createBook()
       await book.learn(genuine.map((byte, index) => (index === at ? byte ^ mask : byte))).catch(() => {})
-      for (const address of await book.addressesOf(0))
-        expect(`${address}`).toMatch(/127\.0\.0\.1\/tcp\/[17]\//)
+      for (const address of book.addressesOf(0)) expect(`${address}`).toMatch(/127\.0\.0\.1\/tcp\/[17]$/)
     })
     await fc.assert(property, { ...SEEDED, numRuns: 300 })
   })

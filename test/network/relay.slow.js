@@ -1,7 +1,9 @@
 /** Members relay for each other, and for nobody else. */
 import { randomBytes } from 'node:crypto'
+import { quic } from '@chainsafe/libp2p-quic'
 import { circuitRelayServer, RELAY_V2_HOP_CODEC } from '@libp2p/circuit-relay-v2'
 import { generateKeyPair } from '@libp2p/crypto/keys'
+import { mplex } from '@libp2p/mplex'
 import { multiaddr } from '@multiformats/multiaddr'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { memberRelay } from '../../src/index.ts'
@@ -248,6 +250,36 @@ test("it works beside a host's own circuit relay, and leaves the host's peers an
     expect(node.getMultiaddrs()).toEqual([])
     for (const { tags } of await node.peerStore.all()) expect([...tags.keys()].join()).not.toContain('relay')
   }
+})
+
+test('a connection with mplex carries no circuit', async () => {
+  const roll = []
+  const start = () => relaying(roll, { streamMuxers: [mplex()] })
+  const [relay, source, destination] = [await start(), await start(), await start()]
+  roll.push(...[relay, source, destination].map((node) => entry(node)))
+  for (const node of [source, destination]) await node.dial(relay.getMultiaddrs())
+  await eventually(() => expect(relay.getConnections()).toHaveLength(2))
+  await expect(Paths.of(source).connect(destination.peerId.toString())).rejects.toThrow(
+    'no address is known, and no member relays to it',
+  )
+  expect(relay.getConnections().map(({ streams }) => streams)).toEqual([[], []])
+})
+
+test('members with QUIC alone relay too, and make a new circuit when one ends', async () => {
+  const test = await TestCommittee.deal(3)
+  for (const [member, listen] of [['/ip4/127.0.0.1/udp/0/quic-v1'], [], []].entries()) {
+    await startWith(
+      test,
+      member,
+      { relay: memberRelay() },
+      { addresses: { listen }, transports: [quic({ ipv6: false })] },
+    )
+  }
+  await test.connected()
+  const before = test.nodes[1].getConnections(test.nodes[2].peerId)
+  for (const connection of before) connection.abort(new Error('given up'))
+  expect(new Set(await test.agree('after')).size).toBe(1)
+  await eventually(() => expect(relayOf(test, 1, 2)).toBe(0))
 })
 
 test('four form a committee although two accept no connections', async () => {

@@ -47,10 +47,9 @@ test('a head and its body are the Envelope that protobuf writes, behind its leng
 
 test("the vector of a peer record gives its member's address", async () => {
   const { peerId, multiaddrs, envelope } = vectors.peerRecord
-  const components = { peerStore: { get: async () => undefined } }
-  const book = new AddressBook(components, { members: [{ multiaddrs: [] }] }, [peerIdFromString(peerId)])
+  const book = new AddressBook({}, { members: [{ multiaddrs: [] }] }, [peerIdFromString(peerId)])
   expect(await book.learn(fromHex(envelope))).toBe(0)
-  expect((await book.addressesOf(0)).map(String)).toEqual(multiaddrs.map((text) => `${text}/p2p/${peerId}`))
+  expect(book.addressesOf(0).map(String)).toEqual(multiaddrs)
 })
 
 test("a running member's streams open as the vectors do, but for the fingerprint", async () => {

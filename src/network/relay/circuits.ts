@@ -15,10 +15,11 @@ import type { RandomWalk, TransportManager } from '@libp2p/interface-internal'
 import { multiaddr } from '@multiformats/multiaddr'
 import { MAX_RELAYED_HANDSHAKES, RELAY_DIAL_MS } from '../../limits.ts'
 import type { Admission } from '../admission.ts'
-import { isDirect, isUsable, newestDirect } from '../connections.ts'
+import { isUsable } from '../connections.ts'
 import type { Relays } from '../paths.ts'
 import {
   boundReading,
+  carriesCircuits,
   connectionsFor,
   HOP_PROTOCOL,
   type MemberRelayComponents,
@@ -51,9 +52,7 @@ export class Circuits implements Relays {
       registrar: registrarFor((handler) => {
         this.take = handler
       }),
-      connectionManager: connectionsFor(HOP_PROTOCOL, (peer) =>
-        newestDirect(connectionManager.getConnections(peer)),
-      ),
+      connectionManager: connectionsFor(HOP_PROTOCOL, connectionManager),
       // The handshake inside the circuit then shows whether the relay has named the right peer.
       connectionGater: { denyInboundRelayedConnection: (relay, peer) => !this.expect(peer, relay) },
       events: new TypedEventEmitter(),
@@ -73,7 +72,7 @@ export class Circuits implements Relays {
 
   async accept(stream: Stream, connection: Connection): Promise<void> {
     const relay = connection.remotePeer.toString()
-    if (!this.admission.members.has(relay) || !isDirect(connection)) {
+    if (!this.admission.members.has(relay) || !carriesCircuits(connection)) {
       throw new Error('this node takes circuits from members only')
     }
     // The host allows few handshakes at once, and one relay must not take them all.
@@ -126,7 +125,7 @@ export class Circuits implements Relays {
     const direct = new Map<string, Connection>()
     for (const connection of this.components.connectionManager.getConnections()) {
       const relay = connection.remotePeer.toString()
-      if (members.has(relay) && isUsable(connection) && isDirect(connection)) direct.set(relay, connection)
+      if (members.has(relay) && carriesCircuits(connection)) direct.set(relay, connection)
     }
     direct.delete(peer.toString())
     const turns = [...(this.turns.get(peer.toString()) ?? [])]

@@ -7,9 +7,9 @@ import { type Connection, type PeerId, type Stream, type StreamHandler, start } 
 import { CIRCUIT_RATE, CIRCUITS_PER_PAIR, MAX_RELAY_BACKLOG, RELAY_DIAL_MS } from '../../limits.ts'
 import type { Admission } from '../admission.ts'
 import { Allowance } from '../allowance.ts'
-import { isDirect, isUsable, newestDirect } from '../connections.ts'
 import {
   boundReading,
+  carriesCircuits,
   connectionsFor,
   type MemberRelayComponents,
   registrarFor,
@@ -42,7 +42,8 @@ export class Forwarder {
   async accept(stream: Stream, connection: Connection): Promise<void> {
     const peer = connection.remotePeer.toString()
     const { members } = this.admission
-    if (!members.has(peer) || !isDirect(connection)) throw new Error('this node relays for members only')
+    if (!members.has(peer) || !carriesCircuits(connection))
+      throw new Error('this node relays for members only')
     this.charge(peer, members.size)
 
     const circuit: End[] = []
@@ -92,17 +93,16 @@ export class Forwarder {
   ): Promise<StreamHandler> {
     const { peerId, privateKey, peerStore, addressManager, logger, connectionManager } = this.components
     const handler = Promise.withResolvers<StreamHandler>()
-    const choose = (peer: PeerId) => newestDirect(connectionManager.getConnections(peer))
     const server = circuitRelayServer({ hopTimeout: RELAY_DIAL_MS })({
       ...{ peerId, privateKey, peerStore, addressManager, logger },
       registrar: registrarFor(handler.resolve),
-      connectionManager: connectionsFor(STOP_PROTOCOL, choose, opened),
+      connectionManager: connectionsFor(STOP_PROTOCOL, connectionManager, opened),
       connectionGater: { denyInboundRelayReservation: () => true },
     })
     const signal = Object.assign(new AbortController().signal, { reset() {}, clear() {} })
     for (const connection of connectionManager.getConnections()) {
       const { remotePeer, remoteAddr } = connection
-      if (!members.has(remotePeer.toString()) || remotePeer.equals(source) || !isUsable(connection)) continue
+      if (!members.has(remotePeer.toString()) || remotePeer.equals(source)) continue
       const unlimited: RelayReservation = { addr: remoteAddr, expiry: new Date(Number.NaN), signal }
       server.reservations.set(remotePeer, unlimited)
     }

@@ -17,7 +17,9 @@ import type {
   Upgrader,
 } from '@libp2p/interface'
 import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
-import { MAX_STREAMS } from '../../limits.ts'
+import { isDirect, isUsable } from '../connections.ts'
+import { muxerOf } from '../muxers.ts'
+import { openStream } from '../stream-gate.ts'
 
 /** Asks a relay for a circuit. */
 export const HOP_PROTOCOL = '/ocior/relay-hop/1.0.0'
@@ -52,21 +54,28 @@ export function registrarFor(take: (handler: StreamHandler) => void): Registrar 
   })
 }
 
-/** The library takes the first connection to a peer, and dials if there is none. It gets one, and cannot dial. */
+/** A circuit has one hop. The library ends it with a reset, for which mplex would close the host's connection. */
+export function carriesCircuits(connection: Connection): boolean {
+  return isUsable(connection) && isDirect(connection) && muxerOf(connection).bearsResets
+}
+
+/**
+ * The library takes the oldest connection to a peer, which may be dead, and dials if there is none. It is shown
+ * the newest that carries circuits, and cannot dial.
+ */
 export function connectionsFor(
   protocol: string,
-  choose: (peer: PeerId) => Connection | undefined,
+  host: ConnectionManager,
   opened: (stream: Stream, peer: PeerId) => void = () => {},
 ): ConnectionManager {
   return partOf<ConnectionManager>({
     openConnection: () => Promise.reject(new Error('there is no direct connection to the relay')),
     getConnections: (peer) => {
-      const connection = peer && choose(peer)
+      const connection = peer && host.getConnections(peer).findLast(carriesCircuits)
       if (connection === undefined) return []
       const { id, remotePeer } = connection
       const newStream = async (_: unknown, options?: NewStreamOptions) => {
-        const { signal } = options ?? {}
-        const stream = await connection.newStream(protocol, { signal, maxOutboundStreams: MAX_STREAMS })
+        const stream = await openStream(connection, protocol, { signal: options?.signal })
         opened(stream, remotePeer)
         return stream
       }
