@@ -2,11 +2,12 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { generateKeyPair } from '@libp2p/crypto/keys'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Network } from '../../src/network/network.ts'
 import { Requests } from '../../src/network/requests.ts'
 import { Person } from '../forming/helpers.js'
-import { bytes, eventually, text } from '../support/committee.js'
+import { bytes, eventually, startHost, text } from '../support/committee.js'
 import { watchNetworks } from '../support/networks.js'
 import { STACKS } from '../support/stacks.js'
 import {
@@ -79,8 +80,8 @@ function useEveryStream(network, count) {
 }
 
 /** Gives the function with which the first node asks the second. */
-async function questionsBetween(nodes, answer) {
-  const init = { name: 'questions', maxQuestion: 16, maxAnswer: 8 * MiB, allowed: () => true, answer }
+async function questionsBetween(nodes, answer, name = 'questions') {
+  const init = { name, maxQuestion: 16, maxAnswer: 8 * MiB, allowed: () => true, answer }
   const [asker, answerer] = nodes.map((node) => new Requests(node.components, init))
   await answerer.start()
   onTestFinished(() => Promise.all([asker.stop(), answerer.stop()]))
@@ -134,6 +135,17 @@ describe('mplex', () => {
     const ours = ({ protocol }) => protocol.startsWith('/ocior/')
     await eventually(() => expect(connection.streams.filter(ours)).toEqual([]))
   })
+})
+
+test('yamux: a peer whose gater is slow to accept the connection gets no flood of early streams', async () => {
+  const connectionGater = { denyInboundUpgradedConnection: () => sleep(300, false) }
+  const start = async () => startHost(await generateKeyPair('Ed25519'), { connectionGater })
+  const nodes = [await start(), await start()]
+  const askers = []
+  for (const name of ['one', 'two', 'three']) askers.push(await questionsBetween(nodes, () => WORD, name))
+  await nodes[0].dial(nodes[1].getMultiaddrs())
+  const answers = await Promise.all(askers.flatMap((ask) => [...'abcd'].map((question) => ask(question))))
+  expect(answers.map(text)).toEqual(Array(12).fill('word'))
 })
 
 describe('QUIC', () => {
