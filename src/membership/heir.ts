@@ -139,6 +139,7 @@ export class Heir {
     if (this.done) return
     this.fetch()
     for (const list of this.lists) this.read(list)
+    if (this.wants.size === 0) return
     for (const [peer, source] of this.sources) this.query(peer, source)
   }
 
@@ -181,7 +182,8 @@ export class Heir {
   private query(peer: string, source: Source): void {
     if (source.querying) return
     const asked = new Set<Want>()
-    for (let at = 0; at < PAGE && asked.size < PAGE; at++) {
+    const longest = Math.max(...this.lists.map(({ open }) => open.length))
+    for (let at = 0; at < longest && asked.size < PAGE; at++) {
       for (const { open } of this.lists) {
         const want = open.at(at)
         if (want && asked.size < PAGE && !want.holders.has(peer) && !source.queried.has(want)) asked.add(want)

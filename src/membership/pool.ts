@@ -79,11 +79,16 @@ export class Pool {
   private read(notes: readonly SignedNote[]): [Note, SignedNote][] | undefined {
     const read = new Map<number, [Note, SignedNote]>()
     for (const signed of notes) {
-      const note = readNote(signed.text, this.init.members.length)
+      const note = this.known(signed.text) ?? readNote(signed.text, this.init.members.length)
       if (note === undefined || read.has(note.member)) return undefined
       read.set(note.member, [note, signed])
     }
     return [...read.values()]
+  }
+
+  /** Every member passes each note on, so most have been read before. */
+  private known(text: string): Note | undefined {
+    for (const { note, signed } of this.held.values()) if (signed.text === text) return note
   }
 
   private check(note: Note, signed: SignedNote, then: (holds: boolean) => void): void {

@@ -37,9 +37,10 @@ export class Seat {
   private signatures: Signatures | undefined
   /** The peers whose chain is being checked, or has been false in this epoch. */
   private readonly checked = new Set<string>()
-  /** Former members that know it. */
-  private readonly told: Set<string>
-  private served: boolean
+  /** Former members that know it, each with the last epoch of its seat, since one may come back and leave again. */
+  private readonly told: Map<string, number>
+  /** The latest epoch whose members have had all they need of this leaver. */
+  private served: number
 
   constructor(
     anchor: Committee,
@@ -48,8 +49,8 @@ export class Seat {
     const { records } = ports
     this.lineage = new Lineage(anchor, ports)
     this.inherited = records.load<number>(INHERITED_KEY) ?? 0
-    this.told = new Set(records.load<string[]>(TOLD_KEY))
-    this.served = records.load<boolean>(SERVED_KEY) ?? false
+    this.told = new Map(records.load<[string, number][]>(TOLD_KEY))
+    this.served = records.load<number>(SERVED_KEY) ?? 0
     const record = records.load<CeremonyRecord>(CEREMONY_KEY)
     if (record?.epoch === this.lineage.epoch) this.resume(record)
   }
@@ -60,7 +61,7 @@ export class Seat {
     if (last === lineage.epoch) return 'seated'
     if (last < (lineage.anchor.epoch ?? 0)) return 'newcomer'
     // The members of a later epoch have closed it, so they had all that they need.
-    return this.served || last < lineage.epoch - 1 ? 'removed' : 'leaving'
+    return this.served > last || last < lineage.epoch - 1 ? 'removed' : 'leaving'
   }
 
   /** Whether this member has the log and the decisions of the epochs before the present one. */
@@ -83,14 +84,16 @@ export class Seat {
   get sought(): string[] {
     const { chain, epoch, terms } = this.lineage
     if (chain === undefined || epoch === 0 || this.role !== 'seated') return []
-    const everyone = new Set(
-      seatingsOf(chain)
-        .flatMap(({ members }) => members)
-        .reverse(),
-    )
-    return [...everyone]
-      .filter((peer) => !terms.members.includes(peer) && !this.told.has(peer))
-      .slice(0, SOUGHT)
+    const seen = new Set(terms.members)
+    const sought: string[] = []
+    const seatings = seatingsOf(chain)
+    for (let last = epoch - 1; last >= 0 && sought.length < SOUGHT; last--) {
+      for (const peer of seatings[last].members) {
+        if (!seen.has(peer) && this.told.get(peer) !== last) sought.push(peer)
+        seen.add(peer)
+      }
+    }
+    return sought.slice(0, SOUGHT)
   }
 
   /** Whether the peer has or had a seat, or a part in this attempt or the last. */
@@ -181,12 +184,15 @@ export class Seat {
 
   private followAttempts(): void {
     const { members, t } = this.lineage.terms
-    const claims = members.flatMap((peer) => this.viewOf(peer)?.claim ?? [])
-    const texts = claims.map((claim) => JSON.stringify(claim))
-    const attested = claims.filter((_, at) => texts.filter((text) => text === texts[at]).length > t)
     const rank = ({ attempt, running }: Claim): number => 2 * attempt + (running ? 1 : 0)
-    for (const claim of [this.council?.claim ?? [], attested].flat()) {
-      if (rank(claim) > rank(this.claim)) this.claim = claim
+    const isNews = (claim: Claim | undefined): claim is Claim =>
+      claim !== undefined && rank(claim) > rank(this.claim)
+    const own = this.council?.claim
+    if (isNews(own)) this.claim = own
+    const claims = members.map((peer) => this.viewOf(peer)?.claim).filter(isNews)
+    const texts = claims.length > t ? claims.map((claim) => JSON.stringify(claim)) : []
+    for (const [at, text] of texts.entries()) {
+      if (isNews(claims[at]) && texts.filter((other) => other === text).length > t) this.claim = claims[at]
     }
     const { attempt, running } = this.claim
     if (!running?.roster.includes(this.ports.self) || attempt <= (this.ceremony?.record.attempt ?? -1)) return
@@ -215,9 +221,11 @@ export class Seat {
     const confirmed = new Set(parts.map((part) => part?.confirmation?.fingerprint))
     const witness = parts.findIndex((part) => part?.failure !== undefined)
     const failure = parts[witness]?.failure
+    // It goes into this member's note, which made-up culprits could make too long for the log.
+    const culprits = roster.filter((peer) => failure?.culprits.includes(peer))
     return {
       fingerprint: confirmed.size === 1 ? [...confirmed][0] : undefined,
-      failure: failure && { ...failure, witness: roster[witness] },
+      failure: failure && { kind: failure.kind, culprits, witness: roster[witness] },
     }
   }
 
@@ -241,14 +249,13 @@ export class Seat {
   private takeLeave(): void {
     const { lineage, ports, told } = this
     if (this.role === 'leaving' && this.unsettled.length <= lineage.terms.t) {
-      this.served = true
-      ports.records.save(SERVED_KEY, true)
+      this.served = lineage.epoch
+      ports.records.save(SERVED_KEY, this.served)
     }
-    const knowing = this.sought.filter((peer) => {
-      const view = this.views.get(peer)
-      return view !== undefined && view.epoch > lineage.lastEpochOf(peer)
-    })
-    for (const peer of knowing) told.add(peer)
+    // One that knows only the committee after its own still serves that, and all of those may have gone.
+    const enough = (peer: string): number => Math.min(lineage.lastEpochOf(peer) + 2, lineage.epoch)
+    const knowing = this.sought.filter((peer) => (this.views.get(peer)?.epoch ?? 0) >= enough(peer))
+    for (const peer of knowing) told.set(peer, lineage.lastEpochOf(peer))
     if (knowing.length > 0) ports.records.save(TOLD_KEY, [...told])
   }
 
@@ -271,7 +278,5 @@ export class Seat {
     this.council = this.ceremony = this.signatures = undefined
     this.claim = { attempt: 0 }
     this.checked.clear()
-    if (lineage.terms.members.filter((peer) => this.told.delete(peer)).length === 0) return
-    ports.records.save(TOLD_KEY, [...this.told])
   }
 }

@@ -2,6 +2,7 @@
  * Gathers the old members' signatures of a handover. It takes n − t, so that t + 1 honest members hold
  * the whole log of the epoch before anyone leaves it.
  */
+import { toString as toText } from 'uint8arrays/to-string'
 import { type Chain, type Handover, handoverStatement } from '../committee/handover.ts'
 import type { Terms } from './agenda.ts'
 import type { Ports } from './ports.ts'
@@ -27,7 +28,7 @@ export class Signatures {
     this.heard.add(member)
     const statement = handoverStatement(this.chain, signed.succession)
     this.ports.verify(from, statement, signed.signature, (holds) => {
-      const key = statement.join()
+      const key = toText(statement)
       if (holds) this.valid.set(key, (this.valid.get(key) ?? new Map()).set(member, signed))
       else this.ports.blame(from)
     })
