@@ -41,4 +41,8 @@ export const SUITES = {
     load: async () => (await import('../dist/src/simulator/log/index.js')).runLog,
     breaks: './breaks-log.js',
   },
+  membership: {
+    load: async () => (await import('../dist/src/simulator/membership/index.js')).runMembership,
+    breaks: './breaks-membership.js',
+  },
 }
