@@ -51,6 +51,12 @@ export class Lasting {
     this.sweeper.sweep()
   }
 
+  /** Does the work that has become due on the store. */
+  turn(): void {
+    this.sweeper.turn()
+    this.history.leaves.turn()
+  }
+
   /** Takes a copy, so that the caller may use its array again. */
   append(value: Uint8Array, done: (outcome: Outcome) => void): Waiting {
     return this.line.join({ value, leaf: leafOf(this.basis, value), done })

@@ -1,9 +1,9 @@
 /**
  * The leaf hash of every entry, by index, and the way back from a hash to its index.
  *
- * The hashes are stored in pages, apart from the entries. Memory holds a chained hash table of 32-bit
- * prints of them, at nine or ten bytes an entry, so only a repeat, or one in 2^32 / length of the new
- * entries, costs the read of a page. The prints are salted, so that nobody can make them collide.
+ * The hashes are stored in pages, apart from the entries. The way back goes by 32-bit prints of them, the
+ * latest in memory and the rest in the store. So only a repeat, or one in 2^32 / length of the new entries,
+ * costs the read of a page. The prints are salted, so that nobody can make them collide.
  *
  * Leaves may be copied ahead of the log. They are not found until the log has reached them.
  */
@@ -12,14 +12,12 @@ import { SplitError } from '../errors.ts'
 import { damaged } from '../store/ledger.ts'
 import { NO_BYTES } from './fields.ts'
 import type { Disk } from './ports.ts'
+import { PrintStore, SHAPE } from './print-store.ts'
+import { PrintTable } from './print-table.ts'
 
 export const PAGE_LEAVES = 256
 const pageKey = (page: number): string => `log/leaves/${page}`
 const PAGES_CACHED = 64
-
-/** The table grows by chunks of this many entries, so that it is never copied whole. */
-const CHUNK = 2 ** 14
-const MEAN_CHAIN = 4
 
 /** What stops a member whose log contradicts a point that it trusts. */
 export function differs(where: string): SplitError {
@@ -31,15 +29,11 @@ export function differs(where: string): SplitError {
 export class Leaves {
   /** How many leaves are the log's. */
   length = 0
-  /** How many there are, with those that were copied ahead. */
-  known = 0
-  /** How many pages have been read from the disk. */
+  /** How many reads of the disk repeats have caused. */
   reads = 0
 
-  /** Two words for each entry: its print, and 1 + the index before it in its chain, or 0. */
-  private readonly chunks: Uint32Array[] = [new Uint32Array(16)]
-  /** By the low bits of a print: 1 + the last index of the chain, or 0. */
-  private chains = new Uint32Array(4)
+  private table = new PrintTable()
+  private readonly stored: PrintStore
   /** The last page, and those that the disk does not show yet. */
   private readonly fresh = new Map<number, Uint8Array>()
   private readonly cached = new Map<number, Uint8Array>()
@@ -47,17 +41,32 @@ export class Leaves {
 
   constructor(
     private readonly disk: Disk,
-    private readonly salt: number,
-  ) {}
+    salt: number,
+    shape = SHAPE,
+  ) {
+    this.stored = new PrintStore(disk, salt, shape)
+  }
 
-  /** Shows each page to `seen`, in order. */
+  /** How many there are, with those that were copied ahead. */
+  get known(): number {
+    return this.table.end
+  }
+
+  /** Whether so many prints wait to be moved to the store that no more leaves should be copied for now. */
+  get isBehind(): boolean {
+    return this.stored.isBehind(this.table)
+  }
+
+  /** Reads the pages whose prints are not in the store, and shows each to `seen`, in order. */
   load(length: number, seen: (page: Uint8Array) => void): void {
+    this.stored.load(length)
+    this.table = new PrintTable(this.stored.end)
     while (this.known < length) {
       const number = this.known / PAGE_LEAVES
       const size = Math.min(PAGE_LEAVES, length - this.known) * HASH_SIZE
       const page = this.read(number)
       if (page.length !== size) throw damaged(`the entry "${pageKey(number)}" has the wrong length`)
-      for (let at = 0; at < size; at += HASH_SIZE) this.link(this.printOf(page, at))
+      for (let at = 0; at < size; at += HASH_SIZE) this.table.add(this.printOf(page, at))
       if (size < PAGE_LEAVES * HASH_SIZE) this.fresh.set(number, new Uint8Array(page))
       seen(page)
     }
@@ -67,13 +76,14 @@ export class Leaves {
   /** The index of the leaf that starts at `at` in `leaves`. */
   find(leaves: Uint8Array, at = 0): number | undefined {
     const print = this.printOf(leaves, at)
-    for (let next = this.chains[print & (this.chains.length - 1)]; next !== 0; ) {
-      const index = next - 1
-      const chunk = this.chunks[Math.floor(index / CHUNK)]
-      const cell = 2 * (index % CHUNK)
-      if (chunk[cell] === print && index < this.length && this.isAt(index, leaves, at)) return index
-      next = chunk[cell + 1]
+    const { table } = this
+    for (let index = table.find(print, table.end); index !== undefined; index = table.find(print, index)) {
+      if (index < this.length && this.isAt(index, leaves, at)) return index
     }
+    const older = this.stored.find(print)
+    if (older === undefined) return undefined
+    this.reads += older.length
+    return older.find((index) => index < this.length && this.isAt(index, leaves, at))
   }
 
   /** The place of the first of `leaves`, from `place` on, that has no index. */
@@ -120,7 +130,7 @@ export class Leaves {
       this.fresh.set(number, page)
     }
     for (let byte = 0; byte < HASH_SIZE; byte++) page[start + byte] = leaves[at + byte]
-    this.link(this.printOf(leaves, at))
+    this.table.add(this.printOf(leaves, at))
   }
 
   /** Puts the pages that have changed. */
@@ -140,35 +150,16 @@ export class Leaves {
     }
   }
 
-  private link(print: number): void {
-    const index = this.known++
-    const [number, cell] = [Math.floor(index / CHUNK), 2 * (index % CHUNK)]
-    if (number === this.chunks.length) this.chunks.push(new Uint32Array(2 * CHUNK))
-    else if (cell === this.chunks[number].length) {
-      const larger = new Uint32Array(2 * cell)
-      larger.set(this.chunks[number])
-      this.chunks[number] = larger
-    }
-    this.chunks[number][cell] = print
-    if (index === MEAN_CHAIN * this.chains.length) {
-      this.chains = new Uint32Array(2 * this.chains.length)
-      for (let earlier = 0; earlier < index; earlier++) this.chain(earlier)
-    }
-    this.chain(index)
-  }
-
-  private chain(index: number): void {
-    const chunk = this.chunks[Math.floor(index / CHUNK)]
-    const cell = 2 * (index % CHUNK)
-    const bucket = chunk[cell] & (this.chains.length - 1)
-    chunk[cell + 1] = this.chains[bucket]
-    this.chains[bucket] = index + 1
+  /** Moves some prints to the store, if that is due. Every leaf so far has been saved. */
+  turn(): void {
+    this.stored.turn(this.table)
   }
 
   /** Mixes the first 16 bytes. To fix that many, or to learn the salt, is out of anyone's reach. */
   private printOf(leaves: Uint8Array, at: number): number {
-    const high = (this.salt / 2 ** 16) | 0
-    let print = this.salt | 0
+    const { salt } = this.stored
+    const high = (salt / 2 ** 16) | 0
+    let print = salt | 0
     for (const end = at + 16; at < end; at += 4) {
       const word = leaves[at] | (leaves[at + 1] << 8) | (leaves[at + 2] << 16) | (leaves[at + 3] << 24)
       print = Math.imul(print ^ word, 0x85ebca6b)

@@ -244,7 +244,7 @@ export class OrderedLog {
   private turn(): void {
     const { length } = this.history.written
     this.epoch?.turn()
-    this.lasting.sweeper.turn()
+    this.lasting.turn()
     if (this.shown < length) this.readers.wake()
     this.shown = length
   }

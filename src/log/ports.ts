@@ -84,7 +84,7 @@ export interface Ports extends Pick<LastingPorts, 'disk' | 'judge'> {
 /** What the rules go by under any committee. */
 export interface Basis extends Hashes {
   readonly bounds: Bounds
-  /** 48 random bits, new at each start and told to nobody. */
+  /** 48 random bits, told to nobody. */
   readonly salt: number
 }
 

@@ -23,6 +23,7 @@ export function leavesCargo({ history, basis }: Lasting, head: TreeHead): Cargo 
       return Array.from({ length: run.length / HASH_SIZE }, (_, place) => leafAt(place))
     },
     store: (leaves) => history.copyLeaves(leaves),
+    isFull: () => history.leaves.isBehind,
   }
 }
 

@@ -25,6 +25,8 @@ export interface Cargo {
   check(from: number, given: readonly Uint8Array[]): readonly Uint8Array[] | undefined
   /** They begin at `next`. */
   store(items: readonly Uint8Array[]): void
+  /** Whether the store is to catch up before it gets more. */
+  isFull?(): boolean
   /** Does without the items below `to`. A cargo without this is never given up. */
   skip?(to: number): void
 }
@@ -63,7 +65,7 @@ export class Haul implements Stage {
 
   turn(): boolean {
     const { cargo } = this
-    if (this.writing) return false
+    if (this.writing || cargo.isFull?.()) return false
     this.store()
     this.skip()
     if (cargo.next() >= cargo.end()) return !this.writing

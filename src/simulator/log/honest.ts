@@ -86,7 +86,7 @@ export class Honest implements Party {
     const { replica, courier } = this
     courier.turn()
     replica.turn()
-    this.lasting.sweeper.turn()
+    this.lasting.turn()
     this.app?.turn()
     if (this.ticking || !(replica.busy || courier.busy)) return
     this.ticking = true
