@@ -28,6 +28,11 @@ export class NotRunningError extends Error {
   override readonly name = 'NotRunningError'
 }
 
+/** This member has been removed from the committee. */
+export class RemovedError extends Error {
+  override readonly name = 'RemovedError'
+}
+
 /** The instance was abandoned at this member while the call waited for it. */
 export class AbandonedError extends Error {
   override readonly name = 'AbandonedError'
@@ -78,4 +83,22 @@ export class FormingError extends Error {
   ) {
     super(message)
   }
+}
+
+/** A change of members cannot be made as it was asked for. Nothing was sent. */
+export class InvalidChangeError extends Error {
+  override readonly name = 'InvalidChangeError'
+
+  constructor(
+    /** `lowersT`: the same call succeeds with `lowerT`. */
+    readonly reason: 'input' | 'lowersT',
+    message: string,
+  ) {
+    super(message)
+  }
+}
+
+/** A change of members has failed, was withdrawn or was overtaken, or this peer has no say in one. */
+export class ChangeError extends Error {
+  override readonly name = 'ChangeError'
 }

@@ -20,7 +20,9 @@ export type { KeyShare } from './committee/key-share.ts'
 export type { CommitteeMember } from './committee/members.ts'
 export {
   AbandonedError,
+  ChangeError,
   FormingError,
+  InvalidChangeError,
   InvalidCommitteeError,
   InvalidIdError,
   InvalidInviteError,
@@ -28,6 +30,7 @@ export {
   LimitError,
   NotRunningError,
   PrunedError,
+  RemovedError,
   SplitError,
   StoreError,
   ValueTooLargeError,
@@ -41,6 +44,7 @@ export type {
   JoinCommitteeInit,
 } from './forming/types.ts'
 export type { LogEntry, LogOptions, LogStatus, PruneOptions } from './log/types.ts'
+export type { Change, ChangeOptions, ChangeStatus } from './membership/types.ts'
 export type { LinkStatus, Traffic } from './network/network.ts'
 export { type MemberRelayComponents, memberRelay } from './network/relay/relay.ts'
 export type { Problem } from './problem.ts'
@@ -55,6 +59,7 @@ export type {
   MvbaEvents,
   MvbaInit,
   MvbaStatus,
+  NewcomerInit,
   Predicate,
 } from './service/types.ts'
 export type { Store } from './store/store.ts'

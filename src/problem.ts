@@ -9,6 +9,7 @@ export const PROBLEM_KINDS: readonly Problem['kind'][] = [
   'behind',
   'limit',
   'log',
+  'change',
 ]
 
 /** Something that an operator should know of. It is listed for as long as it lasts. */
@@ -25,6 +26,7 @@ export interface Problem {
     | 'behind'
     | 'limit'
     | 'log'
+    | 'change'
   /** The cause, and what to do about it. The wording may change. */
   readonly message: string
   /** Whether it keeps this member from storing or from taking part. */

@@ -4,7 +4,7 @@
  */
 import { damaged } from '../store/ledger.ts'
 import { leavesOf, type Outline, type Place } from './batch.ts'
-import { decodeCut } from './cut.ts'
+import { decodeCut, splitRider } from './cut.ts'
 import { NO_HASH } from './fields.ts'
 import { decodeOldBatch } from './format-1.ts'
 import { type History, NO_LANE, type Source } from './history.ts'
@@ -30,7 +30,7 @@ export function isComplete({ next, floor }: Range): boolean {
 
 export class Backlog {
   /** From the next slot to apply. A slot of format 1 has no ranges, and its entries in `old`. */
-  private readonly slots: { ranges: Range[]; old?: Uint8Array[] }[] = []
+  private readonly slots: { ranges: Range[]; old?: Uint8Array[]; rider?: Uint8Array }[] = []
   /** By lane: its height once all of `slots` are applied. */
   private heights: number[] = []
   /** Whether the slot after `slots` may be decided, and so is worth a read. */
@@ -38,7 +38,7 @@ export class Backlog {
 
   constructor(
     private readonly terms: Terms,
-    private readonly ports: Pick<Ports, 'agreement'>,
+    private readonly ports: Pick<Ports, 'agreement' | 'riders'>,
     private readonly history: History,
     private readonly shelf: Shelf,
     /** Moves the batch to the shelf if it is in memory. */
@@ -75,11 +75,13 @@ export class Backlog {
   applyNext(): boolean {
     this.extend()
     if (this.slots.length === 0) return false
-    const [{ ranges, old }] = this.slots
+    const [{ ranges, old, rider }] = this.slots
     for (const range of ranges) this.walk(range)
     if (!ranges.every(isComplete)) return false
     this.slots.shift()
-    this.history.apply(old === undefined ? this.interleave(ranges) : [oldSource(this.terms, old)])
+    const { history } = this
+    const seats = rider && this.ports.riders?.apply(history.seats, rider, history.applied.length)
+    history.apply(old === undefined ? this.interleave(ranges) : [oldSource(this.terms, old)], seats)
     for (const { chain } of ranges) this.shelf.pass(chain[0].lane, chain[0].height, chain)
     return true
   }
@@ -96,7 +98,8 @@ export class Backlog {
   }
 
   private plan(slot: number, value: Uint8Array): Backlog['slots'][number] {
-    const cut = decodeCut(value, this.terms)
+    const { cut: bytes, rider } = splitRider(value)
+    const cut = decodeCut(bytes, this.terms)
     const old = cut === undefined ? decodeOldBatch(value) : undefined
     if (cut === undefined && old === undefined)
       throw damaged(`the decision of the log's slot ${slot} is no cut`)
@@ -113,7 +116,7 @@ export class Backlog {
         signers: signatures.map(([member]) => member),
       })
     }
-    return { ranges, old }
+    return { ranges, old, rider }
   }
 
   /** One batch of each lane in turn. The lane that goes first changes with the slot. */

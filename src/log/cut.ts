@@ -10,6 +10,7 @@ import { Cursor, type Field, pack } from './fields.ts'
 /** As the length of a first entry this is more than any value has, so no cut is a list of format 1. */
 const CUT_MARK = Uint8Array.of(0xff, 0xff, 0xff, 0xff, 2)
 export const EMPTY_CUT_SIZE = CUT_MARK.length
+const RIDER_MARK = Uint8Array.of(0xff, 0xff, 0xff, 0xff, 3)
 
 const PURPOSE = new TextEncoder().encode('ocior/log/2/batch\0')
 
@@ -35,6 +36,19 @@ export function certify({ lane, height, hash }: Place, given: Iterable<Signature
 
 export function encodeCut(certificates: readonly Certificate[]): Uint8Array {
   return pack([CUT_MARK, ...certificates.toSorted((a, b) => a.lane - b.lane).map(({ bytes }) => bytes)])
+}
+
+/** What a slot decides: a cut, and in front of it whatever rides along for those who change the committee. */
+export function withRider(cut: Uint8Array, rider: Uint8Array | undefined): Uint8Array {
+  return rider === undefined ? cut : pack([RIDER_MARK, [rider.length, 4], rider, cut])
+}
+
+/** Views of `value`. Its `cut` may be none. */
+export function splitRider(value: Uint8Array): { cut: Uint8Array; rider?: Uint8Array } {
+  const cursor = new Cursor(value)
+  if (!equalBytes(cursor.bytes(RIDER_MARK.length), RIDER_MARK)) return { cut: value }
+  const rider = cursor.bytes(cursor.number(4))
+  return { cut: value.subarray(cursor.offset), rider }
 }
 
 export function isCut(value: Uint8Array): boolean {

@@ -3,7 +3,7 @@ import type { Frame } from '../../protocols/core/frame.ts'
 import { Identity } from '../committee/identity.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import type { Problem } from '../problem.ts'
-import { isCut } from './cut.ts'
+import { isCut, splitRider } from './cut.ts'
 import { randomNumber } from './fields.ts'
 import { Health } from './health.ts'
 import type { Lasting } from './lasting.ts'
@@ -114,7 +114,7 @@ export class LogEpoch implements Tenant {
 
   /** Answers at once if the cut's certificates have all been checked before. */
   validate(name: string, value: Uint8Array): boolean | Promise<boolean> {
-    if (!isCut(value)) {
+    if (!isCut(splitRider(value).cut)) {
       return this.upgrade.judge(Number(name), value).catch((error: Error) => {
         this.host.init.failed(error)
         return false

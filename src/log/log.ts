@@ -232,7 +232,7 @@ export class OrderedLog {
     }
   }
 
-  private turnSoon(): void {
+  turnSoon(): void {
     if (this.turnDue) return
     this.turnDue = true
     afterReads(() => {
@@ -249,7 +249,7 @@ export class OrderedLog {
     this.shown = length
   }
 
-  private throwUnlessOn(signal: AbortSignal | undefined): void {
+  throwUnlessOn(signal?: AbortSignal): void {
     this.throwUnlessRunning()
     if (!this.init.enabled)
       throw new NotRunningError('The log is switched off at this member, by log: false or --no-log.')

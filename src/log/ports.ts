@@ -70,10 +70,24 @@ export interface LastingPorts {
   judge(value: Uint8Array, then: (valid: boolean) => void): boolean | undefined
 }
 
+/** What rides in cuts for those who change the committee. It takes no index, and leads to the history's `seats`. */
+export interface Riders {
+  /** What this member's proposal in the slot should carry. It is reason enough to propose. */
+  pending(slot: number): Uint8Array | undefined
+  /** `then` may be called at once. */
+  check(rider: Uint8Array, then: (valid: boolean) => void): void
+  /** `length` is that of the log before the slot. */
+  apply(seats: Uint8Array, rider: Uint8Array, length: number): Uint8Array
+  /** Whether the last slot that is applied has ended the epoch. */
+  isOver(): boolean
+}
+
 export interface Ports extends Pick<LastingPorts, 'disk' | 'judge'> {
   readonly keys: Keys
   readonly links: Links
   readonly agreement: Agreement
+  /** Without it, no cut with a rider is valid. */
+  readonly riders?: Riders
   /** Copies what this member lacks of a trusted point from the others, and then makes its history jump there. */
   transfer(point: Point): void
   blame(member: number, kind: FaultKind): void

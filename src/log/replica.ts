@@ -10,7 +10,7 @@ import { Author } from './author.ts'
 import { Backlog } from './backlog.ts'
 import { entriesOf } from './batch.ts'
 import { Canvass } from './canvass.ts'
-import { decodeCut, encodeCut } from './cut.ts'
+import { decodeCut, encodeCut, splitRider } from './cut.ts'
 import { Fetcher } from './fetcher.ts'
 import type { History } from './history.ts'
 import type { Lasting } from './lasting.ts'
@@ -115,17 +115,20 @@ export class Replica {
 
   /** Whether `value` is a valid cut, which rests on its signatures alone. `then` may be called at once. */
   checkCut(value: Uint8Array, then: (valid: boolean) => void): void {
-    const cut = decodeCut(new Uint8Array(value), this.terms)
-    if (cut === undefined || cut.length === 0) {
+    const { riders } = this.ports
+    const { cut: bytes, rider } = splitRider(new Uint8Array(value))
+    const cut = rider === undefined || riders !== undefined ? decodeCut(bytes, this.terms) : undefined
+    const checks = (cut?.length ?? 0) + Number(rider !== undefined)
+    if (cut === undefined || checks === 0) {
       then(cut !== undefined)
       return
     }
     const verdicts: boolean[] = []
-    for (const certificate of cut) {
-      this.tips.check(certificate, (valid) => {
-        if (verdicts.push(valid) === cut.length) then(!verdicts.includes(false))
-      })
+    const checked = (valid: boolean): void => {
+      if (verdicts.push(valid) === checks) then(!verdicts.includes(false))
     }
+    for (const certificate of cut) this.tips.check(certificate, checked)
+    if (rider !== undefined) riders?.check(rider, checked)
   }
 
   decided(slot: number): void {

@@ -10,7 +10,7 @@ import type { Network } from '../network/network.ts'
 import type { Ledger } from '../store/ledger.ts'
 import type { Pacer } from './pacer.ts'
 import type { Point } from './point.ts'
-import type { LastingPorts, Ports } from './ports.ts'
+import type { LastingPorts, Ports, Riders } from './ports.ts'
 import { slotInstance } from './slots.ts'
 import { LOG, linksOver } from './wire.ts'
 
@@ -40,6 +40,7 @@ export interface EpochInit {
   readonly engine: Engine
   readonly network: Network
   readonly transfer: Carrier
+  readonly riders: Riders
   fault(fault: Fault): void
 }
 
@@ -93,6 +94,7 @@ export function epochPorts(log: LogInit, init: EpochInit, driver: Driver): Ports
     disk,
     judge,
     transfer,
+    riders: init.riders,
     keys: {
       sign: (statement, then) => {
         memory.spoke()

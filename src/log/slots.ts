@@ -2,12 +2,12 @@
  * When a member proposes in a slot, and which slots it fetches.
  *
  * A member proposes in slot s only after it has applied slot s − 1, and only if it knows a certified
- * batch that is not applied or the slot is open already. An instance opens by a proposal or by t + 1
- * senders, so every slot goes back to an honest member with such a batch: faulty members cannot open
+ * batch that is not applied, has a rider, or the slot is open already. An instance opens by a proposal or by t + 1
+ * senders, so every slot goes back to an honest member with such a reason: faulty members cannot open
  * one for nothing, and an open slot shows that an honest member has decided all before it.
  */
-import { decodeCut, encodeCut } from './cut.ts'
-import { Cursor, NUMBER_SIZE, pack } from './fields.ts'
+import { decodeCut, encodeCut, splitRider, withRider } from './cut.ts'
+import { Cursor, NO_BYTES, NUMBER_SIZE, pack } from './fields.ts'
 import type { History } from './history.ts'
 import { FETCH_WINDOW } from './limits.ts'
 import type { Disk, Ports, Terms } from './ports.ts'
@@ -59,7 +59,11 @@ export class Slots {
   load(): void {
     const [reached, proposal] = [REACHED_KEY, PROPOSAL_KEY].map((key) => this.ports.disk.get(key))
     if (reached !== undefined) this.reached = new Cursor(reached).number(NUMBER_SIZE)
-    for (const certificate of (proposal && decodeCut(proposal, this.terms)) ?? []) this.tips.add(certificate)
+    if (proposal === undefined) return
+    const { cut, rider } = splitRider(proposal)
+    for (const certificate of decodeCut(cut, this.terms) ?? []) this.tips.add(certificate)
+    // Checking it makes it known again.
+    if (rider !== undefined) this.ports.riders?.check(rider, () => {})
   }
 
   /**
@@ -110,9 +114,10 @@ export class Slots {
   }
 
   private propose(): void {
-    const chosen = this.tips.choose()
-    if (chosen.length === 0 && this.lastOpened !== this.next) return
-    const cut = encodeCut(chosen)
+    const rider = this.ports.riders?.pending(this.next)
+    const chosen = this.tips.choose(withRider(NO_BYTES, rider).length)
+    if (chosen.length === 0 && rider === undefined && this.lastOpened !== this.next) return
+    const cut = withRider(encodeCut(chosen), rider)
     this.proposedIn = this.next
     this.ports.disk.put(PROPOSAL_KEY, cut)
     this.ports.agreement.propose(this.next, cut)
@@ -120,7 +125,7 @@ export class Slots {
 
   /** A slot that an honest member has decided needs no more proposals. */
   private get mayPropose(): boolean {
-    return this.proposedIn !== this.next && this.next >= this.settled
+    return this.proposedIn !== this.next && this.next >= this.settled && !this.ports.riders?.isOver()
   }
 
   private get next(): number {

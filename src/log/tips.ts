@@ -111,10 +111,10 @@ export class Tips {
   }
 
   /** The tips that are not applied, as many as fit a cut. Each slot starts at another lane, so none is left out for good. */
-  choose(): Certificate[] {
+  choose(taken = 0): Certificate[] {
     const { n, room } = this.terms
     const chosen: Certificate[] = []
-    let size = EMPTY_CUT_SIZE
+    let size = taken + EMPTY_CUT_SIZE
     for (let step = 0; step < n; step++) {
       const tip = this.tips[(this.history.applied.slots + step) % n]
       if (!this.isAhead(tip) || size + tip.bytes.length > room) continue

@@ -13,7 +13,7 @@ import type { Terms } from './agenda.ts'
 /** Items in one page of a list, and in one query. */
 export const PAGE = 256
 /** Values that are being fetched at a time. */
-const FETCHES = 8
+const FETCHES = 256
 /** Ticks after which a further holder is asked for a value. */
 const PATIENCE = 4
 
@@ -42,7 +42,7 @@ export interface HeirPorts {
   keep(item: Item, value: Uint8Array | undefined): void
 }
 
-interface HeirInit {
+export interface HeirInit {
   readonly self: string
   readonly previous: Terms
   readonly present: Terms

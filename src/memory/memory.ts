@@ -8,6 +8,7 @@ import type { Fault } from '../../protocols/core/router.ts'
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Plain, SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
+import { SplitError } from '../errors.ts'
 import { Allowance } from '../network/allowance.ts'
 import type { Network } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
@@ -18,7 +19,8 @@ import type { Mark } from './lineage.ts'
 import { DecidedList, replyTo, WordsList } from './lists.ts'
 import type { MemoryMessage } from './messages.pb.ts'
 import { problemsOf } from './problems.ts'
-import { load, save } from './stored.ts'
+import { Restoration } from './restoration.ts'
+import { isBlank, load, loadRestoration, save, saveRestoration } from './stored.ts'
 import type { Condition, Message, Request, Standing } from './types.ts'
 import { fromWire, MEMORY, signedBytes, toWire } from './wire.ts'
 
@@ -56,12 +58,15 @@ interface MemoryInit {
   readonly afresh: boolean
   readonly ranBefore: boolean
   logIsBehind(): boolean
+  /** `admits` has become true of the member, whose frames were dropped until now. */
+  admitted(member: number): void
   fault(fault: Fault): void
   failed(error: Error): void
 }
 
 interface Running {
   readonly guard: Guard
+  readonly restoration: Restoration
   readonly instances: Instances
   /** By member. */
   readonly peers: readonly {
@@ -95,6 +100,7 @@ export class Memory {
   /** Once the ledger is open. Its first write will show that this member has run. */
   async start(instances: Instances): Promise<void> {
     const { member, ledger, afresh, ranBefore } = this.init
+    const restoration = new Restoration(this.t, loadRestoration(ledger), await isBlank(ledger))
     const guard = new Guard({
       n: member.n,
       t: this.t,
@@ -113,7 +119,7 @@ export class Memory {
       const words = new WordsList(() => instances.wordsOf(peer), allowance)
       return { allowance, words, list: new DecidedList(() => instances.decidedIds()) }
     })
-    this.running = { guard, instances, peers }
+    this.running = { guard, restoration, instances, peers }
     save(ledger, this.peerIds, guard.advance())
   }
 
@@ -124,8 +130,17 @@ export class Memory {
     this.running = undefined
   }
 
+  get intact(): boolean {
+    return this.running?.guard.condition === 'intact'
+  }
+
   standing(id: string): Standing {
     return this.running?.guard.standing(id) ?? 'wait'
+  }
+
+  /** Whether the frames of `member` may be taken: it is not on the other side of a restoration. */
+  admits(member: number): boolean {
+    return this.running?.restoration.admits(member) ?? true
   }
 
   /** This member is about to say something that it must remember. Call it before `ledger.afterWrite`. */
@@ -161,18 +176,19 @@ export class Memory {
   receive(from: number, frame: Frame): void {
     const allowance = this.running?.peers[from].allowance
     if (!allowance?.available) return
-    const read = frame.id === '' ? fromWire(frame.message as Plain<MemoryMessage>) : undefined
+    const fields = frame.message as Plain<MemoryMessage>
+    const read = frame.id === '' ? fromWire(fields) : undefined
     allowance.spend(MESSAGE_COST)
     if (read === undefined) this.init.fault({ member: from, kind: 'malformed', protocol: MEMORY.name })
-    else this.attempt(this.take(from, ...read))
+    else if (this.hear(from, fields.restoration)) this.attempt(this.take(from, ...read))
   }
 
   problems(): Problem[] {
     if (this.running === undefined) return []
-    const { guard, instances } = this.running
+    const { guard, restoration, instances } = this.running
     const { member, ledger, afresh } = this.init
     const open = guard.out.size > 0 ? instances.status() : []
-    return problemsOf({
+    const losses = problemsOf({
       guard,
       t: this.t,
       self: member.self,
@@ -183,6 +199,24 @@ export class Memory {
       recovered: performance.now() - this.recoveredAt < NOTICE_MS,
       out: open.map(({ id }) => id).filter((id) => guard.out.has(id)),
     })
+    return [...restoration.problems(this.peerIds), ...losses]
+  }
+
+  /** Whether a message that names this restoration may be taken. */
+  private hear(from: number, name: string): boolean {
+    const { restoration } = this.running as Running
+    const outcome = restoration.hear(from, name)
+    if (outcome === 'left') this.init.failed(new SplitError(restoration.farewell(this.peerIds)))
+    else if (outcome === 'admitted') this.init.admitted(from)
+    else if (outcome === 'adopted') {
+      saveRestoration(this.init.ledger, restoration.own)
+      for (const peer of this.peerIds.keys()) {
+        if (!restoration.admits(peer)) continue
+        this.linkOpened(peer)
+        this.init.admitted(peer)
+      }
+    }
+    return restoration.admits(from)
   }
 
   private async take(from: number, condition: Condition, message: Message): Promise<void> {
@@ -251,7 +285,8 @@ export class Memory {
 
   private async send(to: number, condition: Condition, message: Message): Promise<void> {
     const signed = message.type === 'mark' ? { ...message, mark: await this.sign(message.mark) } : message
-    if (this.running !== undefined) this.init.network.send('', note(MEMORY, to, toWire(condition, signed)))
+    if (this.running === undefined) return
+    this.init.network.send('', note(MEMORY, to, toWire(condition, signed, this.running.restoration.own)))
   }
 
   private async sign(mark: Mark): Promise<Mark> {

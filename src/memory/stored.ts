@@ -7,6 +7,7 @@ import type { Ledger } from '../store/ledger.ts'
 import type { GuardRecord, GuardStep, Stored } from './guard.ts'
 import { type Mark, NO_LINEAGE } from './lineage.ts'
 import { RESTORATION_KEY } from './restoration.ts'
+import type { Condition } from './types.ts'
 import { MARK_CODEC, packIds, unpackIds } from './wire.ts'
 
 /** Of all three kinds of entry. */
@@ -66,4 +67,16 @@ export async function isBlank(ledger: Ledger): Promise<boolean> {
   if (ledger.get(RECORD) === undefined && !ledger.upgraded) return true
   for (const prefix of ['decided/', 'journal/']) for await (const _ of ledger.entries(prefix)) return false
   return true
+}
+
+/** Undefined if the member has never run with this store. */
+export function storedCondition(ledger: Ledger): Condition | undefined {
+  const record = ledger.latest(RECORD)
+  return record && recordSchema.safeParse(JSON.parse(toText(record))).data?.condition
+}
+
+/** Marks and restorations are those of one committee, so each epoch begins without any. */
+export async function forgetMemory(ledger: Ledger): Promise<void> {
+  for await (const [key] of ledger.entries('memory/')) ledger.delete(key)
+  ledger.delete(RESTORATION_KEY)
 }

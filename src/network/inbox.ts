@@ -1,9 +1,8 @@
 /**
  * The streams that one member has opened to this one. Each carries frames one way, and starts with a
- * frame of 32 bytes: the fingerprint of the committee that its frames are for.
+ * greeting that says which committee its frames are for.
  */
 import type { Connection, Stream } from '@libp2p/interface'
-import { toString as toText } from 'uint8arrays/to-string'
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import { type Frame, maxFrameSize, readFrame } from '../../protocols/core/frame.ts'
 import type { FaultKind, SubProtocol } from '../../protocols/core/sub-protocol.ts'
@@ -11,6 +10,7 @@ import { FAULT_BURST, FAULT_RATE, MAX_STREAMS } from '../limits.ts'
 import { Allowance } from './allowance.ts'
 import { LINK } from './discovery.ts'
 import { FrameReader } from './frame-reader.ts'
+import { MAX_GREETING_SIZE, readGreeting } from './greeting.ts'
 import type { LinkMessage } from './messages.pb.ts'
 import { muxerOf } from './muxers.ts'
 import { writeTogether } from './shims/connection.ts'
@@ -24,11 +24,13 @@ const BARRED_MS = 10_000
 const MAX_UNREAD = 4096
 
 interface InboxInit {
-  readonly fingerprint: Uint8Array
+  readonly greeting: Uint8Array
   readonly maxValueSize: number
   /** Bytes of frames that have begun to arrive, over all streams. */
   readonly budget: number
   introduction(): Uint8Array
+  /** The member has opened a line for this committee, so it takes streams for it too. */
+  arrived(): void
   frame(frame: Frame, connection: Connection): void
   fault(kind: FaultKind, protocol: SubProtocol): void
 }
@@ -36,6 +38,8 @@ interface InboxInit {
 export class Inbox {
   /** The fingerprint that the member last showed, in hex, if it is another committee's. */
   foreign: string | undefined
+  /** The epoch that it last showed, if that is another. */
+  epoch: number | undefined
 
   /** The oldest first. */
   private readonly readers = new Map<Stream, { reader: FrameReader; connection: Connection }>()
@@ -107,11 +111,24 @@ export class Inbox {
       init.fault(kind, protocol)
     }
     const greet = (bytes: Uint8Array): void => {
-      greeted = equalBytes(bytes, init.fingerprint)
-      if (bytes.length === init.fingerprint.length) this.foreign = greeted ? undefined : toText(bytes, 'hex')
-      if (greeted && stream.status === 'open') this.greeters.add(stream)
-      if (greeted) reader.limit = maxFrameSize(protocol, init.maxValueSize)
-      else refuse(bytes.length === init.fingerprint.length ? 'misplaced' : 'malformed')
+      greeted = equalBytes(bytes, init.greeting)
+      if (greeted) {
+        this.foreign = this.epoch = undefined
+        if (stream.status === 'open') this.greeters.add(stream)
+        reader.limit = maxFrameSize(protocol, init.maxValueSize)
+        if (protocol === LINK) init.arrived()
+        return
+      }
+      const theirs = readGreeting(bytes)
+      if (theirs === undefined) refuse('malformed')
+      else if (theirs.epoch === readGreeting(init.greeting)?.epoch) {
+        this.foreign = theirs.fingerprint
+        refuse('misplaced')
+      } else {
+        // Members reach an epoch one after another.
+        this.epoch = theirs.epoch
+        this.abort(stream, 'this member is in another epoch')
+      }
     }
     const take = (bytes: Uint8Array): void => {
       const frame = readFrame(protocol, bytes, init.maxValueSize)
@@ -121,7 +138,7 @@ export class Inbox {
         init.frame(frame, connection)
       }
     }
-    const reader: FrameReader = new FrameReader(init.fingerprint.length, {
+    const reader: FrameReader = new FrameReader(MAX_GREETING_SIZE, {
       frame: (bytes) => (greeted ? take(bytes) : greet(bytes)),
       oversized: () => (greeted ? init.fault('oversized', protocol) : refuse('oversized')),
       broken: () => refuse('malformed'),

@@ -137,6 +137,15 @@ export class Line {
     this.owner.failed(this, reason)
   }
 
+  retry(): void {
+    if (this.aliveAt > Number.NEGATIVE_INFINITY) return
+    // An attempt that is under way may have come just too early.
+    this.pause = FIRST_PAUSE_MS
+    if (this.attempt !== undefined) return
+    clearTimeout(this.timer)
+    this.begin()
+  }
+
   close(reason: Error): void {
     const { attempt } = this
     this.attempt = this.heard = this.said = undefined

@@ -106,6 +106,11 @@ export class Link {
     this.connectionsChanged()
   }
 
+  /** The peer has shown that it is there, so a line that has never had its answer need not sit out its pause. */
+  retry(): void {
+    for (const line of this.lines) line.retry()
+  }
+
   /** A probe has come from the peer. */
   probed(connection: Connection, heard: boolean | undefined): void {
     this.lineOf(connection)?.hear(heard)

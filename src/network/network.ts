@@ -15,7 +15,6 @@ import type { ConnectionManager, Registrar } from '@libp2p/interface-internal'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { encode as varint } from 'uint8-varint'
 import { concat } from 'uint8arrays/concat'
-import { fromString } from 'uint8arrays/from-string'
 import { type Frame, type Outgoing, type Route, type Span, streamHead } from '../../protocols/core/frame.ts'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Fault } from '../../protocols/core/router.ts'
@@ -26,6 +25,7 @@ import type { Problem } from '../problem.ts'
 import { AddressBook, type AddressBookComponents } from './address-book.ts'
 import { dialsFirst } from './dialling.ts'
 import { Discovery, LINK } from './discovery.ts'
+import { greetingOf } from './greeting.ts'
 import { Inbox } from './inbox.ts'
 import { Link } from './link.ts'
 import { MemberTags } from './member-tags.ts'
@@ -218,6 +218,15 @@ export class Network {
     this.peers.get(member)?.inbox.countFault()
   }
 
+  /** Whether there is a connection to the member, whatever it carries. */
+  isConnected(peerId: string): boolean {
+    const member = this.members.get(peerId)
+    return (
+      member !== undefined &&
+      this.components.connectionManager.getConnections(this.peerIds[member]).length > 0
+    )
+  }
+
   /** Undefined for this member itself. */
   link(member: number): Link | undefined {
     return this.peers.get(member)?.link
@@ -275,13 +284,13 @@ export class Network {
 
   private createLink(member: number): Link {
     const { committee, self, streams, budgets } = this.init
-    const fingerprint = fromString(committee.fingerprint, 'hex')
+    const greeting = greetingOf(committee)
     return new Link({
       paths: this.paths,
       peerId: this.peerIds[member],
       dialsFirst: dialsFirst(self, member),
       streams,
-      greeting: concat([varint(fingerprint.length), fingerprint]),
+      greeting: concat([varint(greeting.length), greeting]),
       // Eight open all the streams of a quiet `hash` instance in one round trip.
       maxOpening: Math.max(8, Math.floor(128 / this.peerIds.length)),
       maxBacklog: budgets.backlog,
@@ -301,7 +310,8 @@ export class Network {
   private createInbox(member: number, link: Link): Inbox {
     const { committee, budgets } = this.init
     return new Inbox({
-      fingerprint: fromString(committee.fingerprint, 'hex'),
+      greeting: greetingOf(committee),
+      arrived: () => link.retry(),
       maxValueSize: committee.maxValueSize,
       budget: budgets.arriving,
       introduction: this.introduction,

@@ -30,6 +30,8 @@ export function linkStatus({ peerId, link, inbox }: Peer): LinkStatus {
   const missing = (error: string): LinkStatus => ({ peerId, state: 'missing', error })
   if (link.version !== undefined) return missing(describeVersion(link.version))
   if (inbox.foreign !== undefined) return { peerId, state: 'foreign', fingerprint: inbox.foreign }
+  if (inbox.epoch !== undefined)
+    return missing(`it is in epoch ${inbox.epoch} of the committee's changes, and this member is not`)
   if (inbox.barred) return missing('it has sent too many bad messages, and is not listened to for now')
   const { state } = link
   if (typeof state === 'string') return missing(state)

@@ -1,9 +1,11 @@
 /** The libp2p service: checks what the app gives it, and tells the app what happens. */
 import { type AbortOptions, type Logger, type Startable, TypedEventEmitter } from '@libp2p/interface'
+import { peerIdFromString } from '@libp2p/peer-id'
 import { raceSignal } from 'race-signal'
 import type { Fault as MemberFault } from '../../protocols/core/router.ts'
 import type { Committee } from '../committee/committee.ts'
 import { type KeyShare, loadCoinKeys } from '../committee/key-share.ts'
+import type { Engine } from '../engine/engine.ts'
 import { OWN_PART } from '../engine/room.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import {
@@ -14,17 +16,30 @@ import {
   ValueTooLargeError,
 } from '../errors.ts'
 import type { LogEntry, LogOptions, PruneOptions } from '../log/types.ts'
+import type { Approvals } from '../membership/approvals.ts'
+import type { ChangeOptions } from '../membership/types.ts'
+import type { Proofs } from '../proofs/proofs.ts'
 import type { HeadOptions } from '../proofs/types.ts'
 import type { ProofSubject } from '../verify/index.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
+import type { Epochs } from './epochs.ts'
 import { ServiceMetrics } from './metrics.ts'
 import { WatchedPredicate } from './predicate.ts'
-import { Session } from './session.ts'
+import { Run } from './run.ts'
 import { checkSettings, type Settings } from './settings.ts'
-import type { Decision, Mvba, MvbaComponents, MvbaEvents, MvbaInit, MvbaStatus } from './types.ts'
+import { statusOf } from './status.ts'
+import type {
+  Decision,
+  Mvba,
+  MvbaComponents,
+  MvbaEvents,
+  MvbaInit,
+  MvbaStatus,
+  NewcomerInit,
+} from './types.ts'
 
 /** The agreement service, for the `services` of `createLibp2p`. Throws at once if `init` is wrong. */
-export function mvba(init: MvbaInit): (components: MvbaComponents) => Mvba {
+export function mvba(init: MvbaInit | NewcomerInit): (components: MvbaComponents) => Mvba {
   const settings = checkSettings(init)
   return (components) => new MvbaService(components, settings)
 }
@@ -38,7 +53,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #predicate: WatchedPredicate
   readonly #entries = new Map<string, Uint8Array>()
   readonly #metrics: ServiceMetrics | undefined
-  #session: Session | undefined
+  #run: Run | undefined
   #running = false
   /** The bytes of the proposals that wait for the predicate. */
   #unjudged = 0
@@ -61,28 +76,29 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
 
   async #start(): Promise<void> {
     const { committee, keyShare } = this.#settings
-    const session: Session = new Session(this.#components, {
-      ...this.#settings,
-      self: committee.members.findIndex(({ peerId }) => peerId === keyShare.peerId),
-      coinKeys: await loadCoinKeys(committee, keyShare),
+    // A share that does not fit is refused before the store is touched.
+    if (keyShare !== undefined) await loadCoinKeys(committee, keyShare)
+    const run = new Run(this.#components, {
+      settings: this.#settings,
       entries: this.#entries,
       app: this.#tenant(),
       // No instance of the app's has the empty ID.
       validateEntry: (value) => this.#predicate.judge('', value),
       metrics: this.#metrics,
-      fault: (fault, id) => this.#reportFault(session, fault, id),
+      announce: (event, detail) => this.safeDispatchEvent(event, { detail }),
+      fault: (peerId, fault, id) => this.#reportFault(peerId, fault, id),
       failed: (error) => {
         this.#logger.error('fallen silent - %e', error)
         this.safeDispatchEvent('failure', { detail: error })
       },
     })
-    this.#session = session
+    this.#run = run
     this.#running = true
-    await session.start()
+    await run.start()
   }
 
   afterStart(): void {
-    this.#session?.network.connect()
+    this.#run?.epochs?.connect()
   }
 
   /** Before the host closes its connections, so that none is dialled again. */
@@ -91,7 +107,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     await this.#started?.catch(() => {})
     if (!this.#running) return
     this.#running = false
-    await this.#session?.stop()
+    await this.#run?.stop()
   }
 
   async stop(): Promise<void> {
@@ -101,20 +117,24 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   async propose(id: string, value: Uint8Array, { signal }: AbortOptions = {}): Promise<Decision> {
     const instance = appInstance(id)
     const own = copyWithin(this.#settings.committee, value)
-    const session = this.#live()
+    const run = this.#live()
     signal?.throwIfAborted()
-    const deciding = session.within(instance, this.#demand(id, own)).then(() => {
-      const { engine } = session.live()
+    const propose = (engine: Engine): Promise<Uint8Array> => {
       engine.propose(instance, own)
       return engine.decision(instance, signal)
-    })
+    }
+    const deciding = run
+      .within(instance, this.#demand(run, id, own))
+      .then(() => run.inEpoch(propose, { id: instance, signal }))
     return { id, value: new Uint8Array(await raceSignal(deciding, signal)) }
   }
 
   async decision(id: string, { signal }: AbortOptions = {}): Promise<Decision> {
     const instance = appInstance(id)
-    const session = this.#live()
-    const deciding = session.within(instance).then(() => session.live().engine.decision(instance, signal))
+    const run = this.#live()
+    const deciding = run
+      .within(instance)
+      .then(() => run.inEpoch((engine) => engine.decision(instance, signal), { id: instance, signal }))
     return { id, value: new Uint8Array(await raceSignal(deciding, signal)) }
   }
 
@@ -127,11 +147,11 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     return this.#decided(this.#live())
   }
 
-  async *#decided(session: Session): AsyncGenerator<string> {
-    await session.within()
-    for await (const id of session.live().engine.journal.decided(APP)) {
+  async *#decided(run: Run): AsyncGenerator<string> {
+    await run.within()
+    for await (const id of run.live().journal.decided(APP)) {
       yield id.slice(APP.length)
-      session.live()
+      run.live()
     }
   }
 
@@ -156,59 +176,70 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
       throw new TypeError('Give either { id } for a decision, or { index } for an entry of the log.')
     }
     if (subject.id !== undefined) appInstance(subject.id)
-    const session = this.#live()
-    await session.within()
-    const { proofs } = session
+    const proofs = await this.#proofs(signal)
     return subject.id === undefined
       ? proofs.entry(subject.index, signal)
       : proofs.decision(subject.id, signal)
   }
 
   async head(options: HeadOptions = {}): Promise<string> {
-    const session = this.#live()
-    await session.within()
-    return session.proofs.head(options)
+    return (await this.#proofs(options.signal)).head(options)
+  }
+
+  async #proofs(signal: AbortSignal | undefined): Promise<Proofs> {
+    const run = this.#live()
+    await run.within()
+    await run.seated(undefined, signal)
+    return run.proofs
+  }
+
+  async change(options: ChangeOptions = {}): Promise<Committee> {
+    return (await this.#approvals()).change(options)
+  }
+
+  async withdraw({ signal }: AbortOptions = {}): Promise<void> {
+    return (await this.#approvals()).withdraw(signal)
+  }
+
+  async #approvals(): Promise<Approvals> {
+    const run = this.#live()
+    await run.within()
+    run.live().log.throwUnlessOn()
+    return (run.epochs as Epochs).membership.approvals
+  }
+
+  committee(): Committee {
+    return structuredClone(this.#run?.epochs?.membership.seat.lineage.committee ?? this.#settings.committee)
+  }
+
+  knows(peerId: string): boolean {
+    const known = this.#run?.epochs?.membership.seat.knows(peerId)
+    return known ?? this.#settings.committee.members.some((member) => member.peerId === peerId)
   }
 
   status(): MvbaStatus {
-    const { committee, keyShare } = this.#settings
-    const session = this.#session
-    return {
-      fingerprint: committee.fingerprint,
-      peerId: keyShare.peerId,
-      protocol: committee.protocol,
-      links: session?.network.status() ?? [],
-      instances: (session?.engine.status() ?? []).map(({ id, ...rest }) => ({
-        id: id.slice(1),
-        ...(id[0] !== APP && { log: true }),
-        ...rest,
-      })),
-      log: session?.log.status() ?? { length: 0, first: 0, waiting: 0, behind: 0 },
-      traffic: structuredClone(session?.network.traffic ?? {}),
-      refusedRequests: session?.engine.refusals ?? 0,
-      problems: [...(session?.problems() ?? []), ...this.#predicate.problems()],
-      ...(session?.failure && { failure: session.failure.message }),
-    }
+    return statusOf(this.#components.peerId.toString(), this.#settings, this.#run, this.#predicate.problems())
   }
 
-  /** Proposals that wait for the predicate are held in memory too, so they have a limit. */
-  async #demand(id: string, value: Uint8Array): Promise<void> {
+  /** Proposals that wait for the predicate or for a seat are held in memory too, so they have a limit. */
+  async #demand(run: Run, id: string, value: Uint8Array): Promise<void> {
     if (this.#unjudged >= this.#settings.maxOpenBytes * OWN_PART) {
       throw new LimitError('The proposals that wait for the predicate fill their share of maxOpenBytes.')
     }
     this.#unjudged += value.length
     try {
       await this.#predicate.demand(id, value)
+      await run.seated(APP + id)
     } finally {
       this.#unjudged -= value.length
     }
   }
 
-  #live(): Session {
-    if (!this.#running || this.#session === undefined) {
+  #live(): Run {
+    if (!this.#running || this.#run === undefined) {
       throw new NotRunningError('The service is not running. Start its libp2p node first.')
     }
-    return this.#session.live()
+    return this.#run.live()
   }
 
   #tenant(): Tenant {
@@ -226,8 +257,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     }
   }
 
-  #reportFault({ network }: Session, { member, kind, protocol }: MemberFault, instance?: string): void {
-    const peerId = network.peerIds[member]
+  #reportFault(peer: string, { kind, protocol }: Omit<MemberFault, 'member'>, instance?: string): void {
+    const peerId = peerIdFromString(peer)
     this.#metrics?.fault(kind)
     this.#logger('dropped a %s %s frame from %p', kind, protocol, peerId)
     const id = instance?.[0] === APP && { id: instance.slice(1) }
@@ -235,8 +266,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   }
 }
 
-function checkIdentity({ peerId }: MvbaComponents, keyShare: KeyShare): void {
-  if (peerId.toString() === keyShare.peerId) return
+function checkIdentity({ peerId }: MvbaComponents, keyShare: KeyShare | undefined): void {
+  if (keyShare === undefined || peerId.toString() === keyShare.peerId) return
   throw new InvalidCommitteeError(
     `The key share belongs to ${keyShare.peerId}, but this node is ${peerId}. Give the node that member's private key, or its own key share.`,
   )

@@ -2,25 +2,32 @@
 import { parseCommittee } from '../committee/committee.ts'
 import { parseKeyShare } from '../committee/key-share.ts'
 import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
-import type { MvbaInit } from './types.ts'
+import type { MvbaInit, NewcomerInit } from './types.ts'
 
 const DEFAULT_MAX_OPEN_BYTES = 2 ** 30
 
-export type Settings = Required<Omit<MvbaInit, 'store'>> & Pick<MvbaInit, 'store'>
+type Optional = 'keyShare' | 'store' | 'vault'
 
-export function checkSettings(init: MvbaInit): Settings {
+/** A newcomer has no key share. */
+export type Settings = Required<Omit<MvbaInit, Optional>> & Partial<Pick<MvbaInit, Optional>>
+
+export function checkSettings(init: MvbaInit | NewcomerInit): Settings {
   const {
     predicate = () => true,
     streams = 'tuple',
     maxOpenInstances = DEFAULT_MAX_OPEN_INSTANCES,
     maxOpenBytes = DEFAULT_MAX_OPEN_BYTES,
     store,
+    vault,
     log = true,
     afresh = false,
     ranBefore = store?.ranBefore ?? false,
   } = init
   const committee = parseCommittee(init.committee)
-  const keyShare = parseKeyShare(init.keyShare, committee)
+  const { newcomer, keyShare: given } = init as Partial<MvbaInit & NewcomerInit>
+  if (newcomer === true && given !== undefined)
+    throw new TypeError('A newcomer has no keyShare. Give one of the two.')
+  const keyShare = newcomer === true ? undefined : parseKeyShare(given, committee)
   if (typeof predicate !== 'function') throw new TypeError('predicate must be a function.')
   if (streams !== 'tuple' && streams !== 'shared') throw new TypeError("streams must be 'tuple' or 'shared'.")
   const limits = { maxOpenInstances, maxOpenBytes }
@@ -31,5 +38,5 @@ export function checkSettings(init: MvbaInit): Settings {
   for (const [name, value] of Object.entries({ log, afresh })) {
     if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`)
   }
-  return { committee, keyShare, predicate, streams, ...limits, store, log, afresh, ranBefore }
+  return { committee, keyShare, predicate, streams, ...limits, store, vault, log, afresh, ranBefore }
 }

@@ -15,6 +15,7 @@ import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
 import type { Committee } from '../committee/committee.ts'
 import type { KeyShare } from '../committee/key-share.ts'
 import type { LogEntry, LogOptions, LogStatus, PruneOptions } from '../log/types.ts'
+import type { Change, ChangeOptions, ChangeStatus, SeatState, Vault } from '../membership/types.ts'
 import type { LinkStatus, Traffic } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
 import type { HeadOptions } from '../proofs/types.ts'
@@ -58,6 +59,15 @@ export interface MvbaInit {
   afresh?: boolean
   /** @internal Something outside the store says that this member has run. */
   ranBefore?: boolean
+  /** @internal */
+  vault?: Vault
+}
+
+/** For a peer that has no seat yet. Its store keeps the seat that it gets, so later starts take the same options. */
+export interface NewcomerInit extends Omit<MvbaInit, 'committee' | 'keyShare'> {
+  /** The committee that it is to join, as it is now or was in any earlier epoch. */
+  committee: Committee
+  newcomer: true
 }
 
 /** What the service takes from its libp2p node. */
@@ -94,6 +104,10 @@ export interface MvbaEvents {
   /** This member has begun to take part in an instance. If it has not proposed yet, now is the time. */
   instance: CustomEvent<{ readonly id: string }>
   fault: CustomEvent<Fault>
+  /** The committee has changed. A member that was away may skip epochs. */
+  change: CustomEvent<Change>
+  /** This member has been removed, and the new committee no longer needs it. Stop the node. */
+  removed: CustomEvent<Change>
   /** The store has failed, or the committee has split. The member has fallen silent. */
   failure: CustomEvent<Error>
 }
@@ -112,6 +126,13 @@ export interface MvbaStatus {
   readonly fingerprint: string
   readonly peerId: string
   readonly protocol: Protocol
+  /** How many times the committee has changed. The fingerprint is that of the present one. */
+  readonly epoch: number
+  readonly seat: SeatState
+  /** While any member approves a change. */
+  readonly change?: ChangeStatus
+  /** Why the last attempt at a change was called off. */
+  readonly lastFailure?: string
   readonly links: readonly LinkStatus[]
   /** Those that are open, and for a moment those that are decided. */
   readonly instances: readonly InstanceStatus[]
@@ -174,5 +195,16 @@ export interface Mvba extends TypedEventTarget<MvbaEvents> {
   prove(subject: ProofSubject, options?: AbortOptions): Promise<string>
   /** The log's length and Merkle root, signed by t + 1 members, as text that `ocior-mvba/verify` checks. */
   head(options?: HeadOptions): Promise<string>
+  /**
+   * Approves a change of members, in place of this member's last approval, and resolves with the new committee
+   * once n − t members have approved the same and it has taken over. Aborting stops the wait; the approval stands.
+   */
+  change(options?: ChangeOptions): Promise<Committee>
+  /** Takes this member's approval back, and resolves once the log has carried that. */
+  withdraw(options?: AbortOptions): Promise<void>
+  /** The present committee, as a newcomer or a verifier takes it. */
+  committee(): Committee
+  /** @internal Whether the peer has or had a seat, or is about to get one. */
+  knows(peerId: string): boolean
   status(): MvbaStatus
 }

@@ -84,7 +84,7 @@ describe('reading a folder', () => {
     ['committee.json', { version: '1' }, 'version must be 1; remove the quotes'],
     ['committee.json', { protocol: 'fast' }, 'protocol must be'],
     ['identity.json', { privateKey: 'AAAA' }, 'privateKey is not a libp2p private key'],
-    ...NAMES.slice(1).map((name) => [name, { version: 2 }, 'format version 2']),
+    ...NAMES.slice(1).map((name) => [name, { version: 3 }, 'format version 3']),
   ])('%s with %j is refused by name', async (name, change, problem) => {
     const { dir } = await member()
     await editJson(join(dir, name), change)

@@ -102,7 +102,7 @@ test('the bitmap in a reply counts against the allowance of the peer that asked 
   const instance = { receivedFrom: () => bitmap, missingAt: () => [] }
   const served = [undefined, { epoch: 0, drops: 0 }]
   const residents = new Map([['id', { standing: 'speak', phase: 'open', instance, served }]])
-  const parts = { member: { n: 2 }, network, residents, room: {} }
+  const parts = { member: { n: 2 }, network, residents, room: {}, gate: { isFrozen: () => false } }
   const answers = new Answers({ ...parts, recovery: new Recovery(parts) })
   while (answers.admit(1)) answers.resend(1, 'id', { drops: 0, reply: true })
   expect(sent).toBeGreaterThan(ANSWER_RATE)

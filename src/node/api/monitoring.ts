@@ -21,6 +21,7 @@ const CAUSES: Record<Problem['kind'], string> = {
   behind: "This member's log is behind.",
   limit: 'A limit has been reached.',
   log: 'Members differ on whether the log is switched on.',
+  change: 'This peer is joining the committee, or has left it.',
 }
 
 export const monitoringRoutes: Routes = (server, { service, committee, metrics, failure, hasToken }) => {

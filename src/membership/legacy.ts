@@ -1,0 +1,135 @@
+/** What passes from one epoch to the next besides the log: this serves the decisions of earlier epochs, and inherits them. */
+import { toString as toText } from 'uint8arrays/to-string'
+import type { Engine } from '../engine/engine.ts'
+import { TICK_MS } from '../memory/limits.ts'
+import { storedCondition } from '../memory/stored.ts'
+import { Requests, type RequestsComponents } from '../network/requests.ts'
+import type { Ledger } from '../store/ledger.ts'
+import { ANSWER_SIZE, ESTATE, Estate, questionSchema } from './estate.ts'
+import { type ListKind, PAGE } from './heir.ts'
+import { Inheritance } from './inheritance.ts'
+import { parseJson } from './notes.ts'
+import type { Records } from './ports.ts'
+import type { Seat } from './seat.ts'
+
+/** Set while the store may lack decisions that this member once held, so that its list proves nothing. */
+const DOUBT_KEY = 'own/doubt'
+
+/** A page of IDs, each of which JSON can make six times as long. */
+const PAGE_SIZE = PAGE * 2048
+
+interface LegacyInit {
+  readonly self: string
+  readonly seat: Seat
+  readonly ledger: Ledger
+  readonly records: Records
+  /** Of the app's instances. */
+  readonly letter: string
+  readonly afresh: boolean
+  /** Runs a step of the seat's rules. */
+  act(step: () => void): void
+  fault(peerId: string, protocol: string): void
+  failed(error: Error): void
+}
+
+export class Legacy {
+  inheritance: Inheritance | undefined
+
+  private readonly requests: Requests
+  private estate: Estate | undefined
+  private timer: ReturnType<typeof setInterval> | undefined
+
+  constructor(
+    components: RequestsComponents,
+    private readonly init: LegacyInit,
+  ) {
+    const { lineage } = init.seat
+    this.requests = new Requests(components, {
+      name: ESTATE,
+      maxQuestion: PAGE_SIZE,
+      maxAnswer: ANSWER_SIZE + PAGE_SIZE + lineage.committee.maxValueSize,
+      allowed: (peerId) => lineage.terms.members.includes(peerId),
+      addresses: (peerId) => lineage.addressesOf(peerId),
+      answer: (peerId, question) => this.answer(peerId, question),
+    })
+  }
+
+  start(): Promise<void> {
+    return this.requests.start()
+  }
+
+  stop(): Promise<void> {
+    this.close()
+    return this.requests.stop()
+  }
+
+  doubt(): void {
+    this.init.records.save(DOUBT_KEY, true)
+  }
+
+  /** The member knows of a later epoch, and has stopped its instances of the last. */
+  moved(): void {
+    const condition = storedCondition(this.init.ledger)
+    if (condition === 'lost' || condition === 'mending') this.doubt()
+    this.close()
+  }
+
+  /** Does nothing if this member has inherited in the present epoch. */
+  inherit(engine: Engine): void {
+    const { self, seat, ledger, records, act, fault, failed } = this.init
+    const { previous, terms, epoch } = seat.lineage
+    if (previous === undefined || seat.inherited === epoch) return
+    this.inheritance = new Inheritance({
+      self,
+      previous,
+      present: terms,
+      ownList: this.gives('old'),
+      estate: this.open(),
+      ask: (peer, question, signal) => this.requests.ask(peer, question, signal),
+      keep: (id, learned) => engine.gate.inherit(id, learned),
+      written: () => ledger.written(),
+      blame: (peer) => fault(peer, ESTATE),
+      done: () => {
+        this.inheritance = undefined
+        records.save(DOUBT_KEY, undefined)
+        act(() => seat.inherit())
+      },
+      failed,
+    })
+  }
+
+  private gives(kind: ListKind): boolean {
+    const { self, seat, records, afresh } = this.init
+    const { previous, epoch } = seat.lineage
+    if (kind === 'heir') return seat.inherited === epoch
+    return previous?.members.includes(self) === true && (afresh || records.load(DOUBT_KEY) === undefined)
+  }
+
+  private async answer(peerId: string, bytes: Uint8Array): Promise<Uint8Array> {
+    const question = questionSchema.safeParse(parseJson(toText(bytes))).data
+    if (question === undefined) this.init.fault(peerId, ESTATE)
+    const answer =
+      question && this.init.seat.lineage.epoch > 0 && (await this.open().answer(peerId, question))
+    if (!answer) throw new Error('the question cannot be answered now')
+    return answer
+  }
+
+  private open(): Estate {
+    const { ledger, letter, seat } = this.init
+    this.estate ??= new Estate({
+      ledger,
+      letter,
+      epoch: seat.lineage.epoch,
+      gives: (kind) => this.gives(kind),
+    })
+    this.timer ??= setInterval(() => this.estate?.tick(), TICK_MS)
+    return this.estate
+  }
+
+  private close(): void {
+    clearInterval(this.timer)
+    this.inheritance?.stop()
+    this.estate?.close()
+    this.timer = this.inheritance = this.estate = undefined
+  }
+}

@@ -1,0 +1,64 @@
+/** Makes a member's store ready for the present epoch: the log up to the handover, and nothing left of earlier instances. */
+import { fromString } from 'uint8arrays/from-string'
+import { equalBytes } from '../../protocols/core/bytes.ts'
+import type { Handover } from '../committee/handover.ts'
+import { carryOver } from '../engine/carry-over.ts'
+import { SplitError } from '../errors.ts'
+import { NO_BYTES } from '../log/fields.ts'
+import type { OrderedLog } from '../log/log.ts'
+import type { Point } from '../log/point.ts'
+import type { Membership } from '../membership/membership.ts'
+import { forgetMemory } from '../memory/stored.ts'
+import type { Ledger } from '../store/ledger.ts'
+import type { Transfer } from '../transfer/transfer.ts'
+import { APP } from './app-ids.ts'
+
+const ENTERED_KEY = 'entered'
+
+interface Parts {
+  readonly ledger: Ledger
+  readonly log: OrderedLog
+  readonly transfer: Transfer
+  readonly membership: Membership
+}
+
+/** The epoch to which the store's journals and memory belong. Undefined if it has never been in a later one than 0. */
+export function enteredEpoch({ records }: Membership): number | undefined {
+  return records.load<number>(ENTERED_KEY)
+}
+
+/** Marks a store in which no session will run for now, so that it does not look lost at the next start. */
+export function markUsed(membership: Membership): void {
+  membership.records.save(ENTERED_KEY, enteredEpoch(membership) ?? 0)
+}
+
+/** It can be cut short and run again. */
+export async function cross(
+  { ledger, log, transfer, membership }: Parts,
+  signal: AbortSignal,
+): Promise<void> {
+  const { chain, epoch } = membership.seat.lineage
+  const handover = chain?.handovers.at(-1)
+  if (handover === undefined || enteredEpoch(membership) === epoch) return
+  const { history } = log
+  const point = firstPoint(handover)
+  log.leave()
+  await ledger.written()
+  if (history.applied.slots < point.slots) await transfer.jump(point, membership.sources, { signal })
+  if (history.applied.slots !== point.slots || !equalBytes(history.applied.digest, point.digest)) {
+    throw new SplitError(
+      `This member's log is not the one that was handed over to epoch ${epoch}. Move its store aside, and start it again.`,
+    )
+  }
+  await carryOver(ledger, APP)
+  await forgetMemory(ledger)
+  signal.throwIfAborted()
+  history.rebase(point.heights, point.seats)
+  membership.records.save(ENTERED_KEY, epoch)
+  await ledger.written()
+}
+
+function firstPoint({ slots, length, root, digest, height, members }: Handover): Point {
+  const hashes = { root: fromString(root, 'hex'), digest: fromString(digest, 'hex') }
+  return { slots, length, ...hashes, hasCut: true, heights: members.map(() => height), seats: NO_BYTES }
+}
