@@ -1,17 +1,24 @@
 // Four members keep the same balances, by applying signed transfers in the order of the log.
 // Run: node examples/replicated-bank.js
-import { noise } from '@chainsafe/libp2p-noise'
-import { yamux } from '@chainsafe/libp2p-yamux'
+import { execFileSync } from 'node:child_process'
+import { randomInt } from 'node:crypto'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { generateKeyPair } from '@libp2p/crypto/keys'
-import { peerIdFromPrivateKey } from '@libp2p/peer-id'
-import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
-import { dealCommittee, mvba } from 'ocior-mvba'
+import { mvba, replicate } from 'ocior-mvba'
+import { loadMember } from 'ocior-mvba/node'
 import { concat, fromString, toString as toText } from 'uint8arrays'
 
-const keys = await Promise.all([0, 1, 2, 3].map(() => generateKeyPair('Ed25519')))
-const members = keys.map((key) => ({ peerId: peerIdFromPrivateKey(key) }))
-const { committee, keyShares } = await dealCommittee({ members })
+// `ocior testnet` makes four members' folders. In earnest, each operator makes one with `ocior create` or `join`.
+const dir = mkdtempSync(join(tmpdir(), 'ocior-bank-'))
+process.on('exit', () => rmSync(dir, { recursive: true }))
+const ocior = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
+const flags = ['--dir', dir, '--nodes', '4', '--base-port', `${randomInt(7500, 7990)}`]
+execFileSync(process.execPath, [ocior, 'testnet', ...flags], { stdio: 'pipe' })
+const members = await Promise.all([0, 1, 2, 3].map((at) => loadMember(join(dir, `node${at}`))))
 
 // Customers have keys of their own. The members need only the public halves.
 const customers = new Map()
@@ -20,7 +27,7 @@ const publicKeys = new Map([...customers].map(([name, key]) => [name, key.public
 
 // An entry is a signature and then a transfer in JSON. Signing the fingerprint too ties it to this committee.
 const SIGNATURE_SIZE = 64
-const signedPart = (json) => concat([fromString(committee.fingerprint), json])
+const signedPart = (json) => concat([fromString(members[0].committee.fingerprint), json])
 const readTransfer = (entry) => JSON.parse(toText(entry.subarray(SIGNATURE_SIZE)))
 
 async function sign(signer, transfer) {
@@ -37,49 +44,55 @@ function predicate(entry) {
   return publicKeys.get(from).verify(signedPart(json), signature)
 }
 
-// What depends on the order is settled here, alike at every member: an overdraft or a used serial does nothing.
-async function balancesAfter(service, count) {
-  const balances = new Map([...publicKeys.keys()].map((name) => [name, 100]))
-  const used = new Set()
-  for await (const { index, value } of service.log()) {
-    const { from, to, amount, serial } = readTransfer(value)
-    if (!used.has(`${from} ${serial}`) && balances.get(from) >= amount) {
-      balances.set(from, balances.get(from) - amount)
-      balances.set(to, balances.get(to) + amount)
-    }
-    used.add(`${from} ${serial}`)
-    if (index + 1 === count) return balances
+// What depends on the order is settled here, alike at every member: an overdraft or a used serial pays nothing.
+class Bank {
+  accounts = Object.fromEntries([...publicKeys.keys()].map((name) => [name, { balance: 100, serial: 0 }]))
+
+  apply(entry) {
+    const { from, to, amount, serial } = readTransfer(entry)
+    const payer = this.accounts[from]
+    if (serial <= payer.serial) throw new Error(`${from} is past the serial ${serial}`)
+    payer.serial = serial
+    if (payer.balance < amount) throw new Error(`${from} has less than ${amount}`)
+    payer.balance -= amount
+    this.accounts[to].balance += amount
+    return payer.balance
+  }
+
+  snapshot() {
+    return fromString(JSON.stringify(this.accounts))
+  }
+
+  restore(snapshot) {
+    this.accounts = JSON.parse(toText(snapshot))
   }
 }
 
-const start = (privateKey, index) =>
-  createLibp2p({
-    privateKey,
-    addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
-    transports: [tcp()],
-    connectionEncrypters: [noise()],
-    streamMuxers: [yamux()],
-    services: { mvba: mvba({ committee, keyShare: keyShares.get(`${members[index].peerId}`), predicate }) },
-  })
-const nodes = await Promise.all(keys.map(start))
-for (const node of nodes.slice(1)) await node.dial(nodes[0].getMultiaddrs())
-const banks = nodes.map((node) => node.services.mvba)
-const replicas = banks.map((bank) => balancesAfter(bank, 4))
+async function start(member) {
+  const node = await createLibp2p({ ...member.libp2p, services: { mvba: mvba({ ...member, predicate }) } })
+  const bank = new Bank()
+  return { node, bank, replica: await replicate(node.services.mvba, bank) }
+}
+const branches = await Promise.all(members.map(start))
 
 // Each customer talks to one member, whichever it likes.
+const pay = (at, entry) => branches[at].replica.submit(entry).catch((error) => error.message)
 const first = await sign('alice', { from: 'alice', to: 'bob', amount: 30, serial: 1 })
-await banks[0].append(first)
+console.log(`a transfer: alice has ${await pay(0, first)} left`)
 await Promise.all([
-  banks[1].append(await sign('bob', { from: 'bob', to: 'carol', amount: 20, serial: 1 })),
-  banks[2].append(await sign('carol', { from: 'carol', to: 'alice', amount: 10, serial: 1 })),
-  banks[3].append(await sign('carol', { from: 'carol', to: 'bob', amount: 500, serial: 2 })),
+  pay(1, await sign('bob', { from: 'bob', to: 'carol', amount: 20, serial: 1 })),
+  pay(2, await sign('carol', { from: 'carol', to: 'alice', amount: 10, serial: 1 })),
 ])
 
+const overdraft = await sign('carol', { from: 'carol', to: 'bob', amount: 500, serial: 2 })
+console.log(`an overdraft: ${await pay(3, overdraft)}`)
 const forged = await sign('bob', { from: 'alice', to: 'bob', amount: 70, serial: 2 })
-await banks[1].append(forged).catch((error) => console.log(`a forged transfer: ${error.message}`))
-console.log(`a repeated transfer: index ${await banks[3].append(first)}, as before`)
+console.log(`a forged transfer: ${await pay(1, forged)}`)
+console.log(`a repeated transfer: alice has ${await pay(3, first)} left, as before`)
 
-for (const [member, balances] of (await Promise.all(replicas)).entries()) {
-  console.log(`member ${member}: ${[...balances].map((pair) => pair.join(' ')).join(', ')}`)
+for (const [member, { bank, replica }] of branches.entries()) {
+  await replica.sync()
+  const balances = Object.entries(bank.accounts).map(([name, { balance }]) => `${name} ${balance}`)
+  console.log(`member ${member}: ${balances.join(', ')}`)
 }
-await Promise.all(nodes.map((node) => node.stop()))
+await Promise.all(branches.map(({ node }) => node.stop()))

@@ -51,6 +51,20 @@ export class PrunedError extends Error {
   }
 }
 
+/** A replica's entry has been applied, exactly once, but this call of `submit` gets no result of its own. */
+export class AlreadyAppliedError extends Error {
+  override readonly name = 'AlreadyAppliedError'
+
+  constructor(
+    message: string,
+    readonly index: number,
+    /** What `apply` returned, if the replica still knows it. */
+    readonly result?: unknown,
+  ) {
+    super(message)
+  }
+}
+
 /** The store is in use, damaged, of a newer format or another member's, or a read or write failed. */
 export class StoreError extends Error {
   override readonly name = 'StoreError'

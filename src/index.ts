@@ -20,6 +20,7 @@ export type { KeyShare } from './committee/key-share.ts'
 export type { CommitteeMember } from './committee/members.ts'
 export {
   AbandonedError,
+  AlreadyAppliedError,
   ChangeError,
   FormingError,
   InvalidChangeError,
@@ -49,9 +50,12 @@ export type { LinkStatus, Traffic } from './network/network.ts'
 export { type MemberRelayComponents, memberRelay } from './network/relay/relay.ts'
 export type { Problem } from './problem.ts'
 export type { HeadOptions } from './proofs/types.ts'
+export { replicate } from './replicate/replicate.ts'
+export type { Replica, ReplicateOptions, StateMachine } from './replicate/types.ts'
 export { mvba } from './service/service.ts'
 export type {
   Decision,
+  DecisionsToPrune,
   Fault,
   InstanceStatus,
   Mvba,
@@ -61,6 +65,7 @@ export type {
   MvbaStatus,
   NewcomerInit,
   Predicate,
+  Retain,
 } from './service/types.ts'
 export type { Store } from './store/store.ts'
 export type { ProofSubject } from './verify/index.ts'

@@ -18,8 +18,10 @@ test('embed.js decides one valid quote at all four nodes, and ends by itself', a
 test('the replicated bank pays a signed transfer once, and refuses a forged one', async () => {
   const { stdout } = await run('replicated-bank.js')
   expect(stdout.trim().split('\n')).toEqual([
+    'a transfer: alice has 70 left',
+    'an overdraft: carol has less than 500',
     'a forged transfer: The predicate refuses the entry.',
-    'a repeated transfer: index 0, as before',
+    'a repeated transfer: alice has 70 left, as before',
     ...[0, 1, 2, 3].map((member) => `member ${member}: alice 80, bob 110, carol 110`),
   ])
 })
@@ -27,6 +29,7 @@ test('the replicated bank pays a signed transfer once, and refuses a forged one'
 test('no program in examples/ is left untested', () => {
   expect(readdirSync('examples').filter((file) => file.endsWith('.js'))).toEqual([
     'embed.js',
+    'key-value.js', // in replicate/commands.slow.js
     'replicated-bank.js',
   ])
 })

@@ -35,8 +35,13 @@ async function log({ dir, from, limit, follow, sync, json }: LogFlags): Promise<
   const client = await connect(dir)
   if (sync) await whileWaiting(client, 'sync', client.json('/v1/sync'))
   const query = { from: `${from}`, limit: limit?.toString(), follow: follow && 'true' }
-  for await (const entry of client.lines<LogLine>('/v1/log', { query })) {
-    await printLine(json ? JSON.stringify(entry) : `${entry.index} ${describeValue(entry.value)}`)
+  try {
+    for await (const entry of client.lines<LogLine>('/v1/log', { query })) {
+      await printLine(json ? JSON.stringify(entry) : `${entry.index} ${describeValue(entry.value)}`)
+    }
+  } catch (error) {
+    const { message, first } = error as Error & { first?: number }
+    throw first === undefined ? error : new Error(`${message} Add --from ${first} to read the rest.`)
   }
 }
 

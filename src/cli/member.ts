@@ -42,15 +42,15 @@ export function checkId(id: string): string {
   }
 }
 
-/** An instance of the app's, entries of the log, its sync, or a proof. */
-type Subject = { id: string } | 'entry' | 'sync' | 'proof'
+/** An instance of the app's, entries of the log, its sync, a proof, or pruning. */
+type Subject = { id: string } | 'entry' | 'sync' | 'proof' | 'pruning'
 
 function describeWait(what: Subject, { instances, log }: MvbaStatus): string {
   if (typeof what === 'object') {
     const open = instances.find(({ id, log }) => !log && id === what.id)
     return `${quoted(what.id)} is waiting: ${open?.waitingFor ?? 'too few proposals'}`
   }
-  if (what === 'proof') return 'The proof is waiting: too few members have answered'
+  if (what === 'proof' || what === 'pruning') return `The ${what} is waiting: too few members have answered`
   const slot = instances.find(({ log }) => log)
   const cause =
     log.behind > 0 ? 'this member is catching up' : (slot?.waitingFor ?? 'too few members have answered')

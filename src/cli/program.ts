@@ -13,6 +13,7 @@ import { addLog } from './log.ts'
 import { errorLine, examples } from './options.ts'
 import { addPropose } from './propose.ts'
 import { addHead, addProve } from './prove.ts'
+import { addPrune } from './prune.ts'
 import { addRestore } from './restore.ts'
 import { addRun } from './run.ts'
 import { addSimulate } from './simulate.ts'
@@ -35,6 +36,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   addAbandon,
   addAppend,
   addLog,
+  addPrune,
   addProve,
   addVerify,
   addHead,

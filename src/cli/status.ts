@@ -34,6 +34,7 @@ export function describeStatus({
   const { n, t } = committeeGroup(protocol, links.length + 1)
   const connected = links.filter(({ state }) => state === 'connected').length
   const shortfall = connected + 1 < n - t ? `; deciding takes ${n - t - 1}` : ''
+  const pruned = log.first > 0 ? `, kept from index ${log.first}` : ''
   const behind = log.behind > 0 ? `, at least ${log.behind} behind the others` : ''
   const others = problems.filter(({ message }) => message !== failure)
   const lines = [
@@ -45,7 +46,7 @@ export function describeStatus({
     ...others.map((problem) => `  ${describeProblem(problem)}`),
     `links        ${connected} of ${links.length} connected${shortfall}`,
     ...links.map((link) => `  ${link.peerId}  ${describeLink(link)}`),
-    `log          length ${log.length}, ${log.waiting} waiting${behind}`,
+    `log          length ${log.length}${pruned}, ${log.waiting} waiting${behind}`,
     `instances    ${instances.length} open`,
     ...instances.map((instance) => `  ${describeInstance(instance)}`),
   ]

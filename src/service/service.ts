@@ -15,6 +15,7 @@ import {
   NotRunningError,
   ValueTooLargeError,
 } from '../errors.ts'
+import type { AppPort } from '../log/app-port.ts'
 import type { LogEntry, LogOptions, PruneOptions } from '../log/types.ts'
 import type { Approvals } from '../membership/approvals.ts'
 import type { ChangeOptions } from '../membership/types.ts'
@@ -22,14 +23,18 @@ import type { Proofs } from '../proofs/proofs.ts'
 import type { HeadOptions } from '../proofs/types.ts'
 import type { ProofSubject } from '../verify/index.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
+import { ATTACH, type AttachedApp, type Host } from './attachment.ts'
 import type { Epochs } from './epochs.ts'
 import { ServiceMetrics } from './metrics.ts'
 import { WatchedPredicate } from './predicate.ts'
+import { pruneDecisions } from './prune-decisions.ts'
+import { Retention } from './retention.ts'
 import { Run } from './run.ts'
 import { checkSettings, type Settings } from './settings.ts'
 import { statusOf } from './status.ts'
 import type {
   Decision,
+  DecisionsToPrune,
   Mvba,
   MvbaComponents,
   MvbaEvents,
@@ -44,7 +49,7 @@ export function mvba(init: MvbaInit | NewcomerInit): (components: MvbaComponents
   return (components) => new MvbaService(components, settings)
 }
 
-class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startable {
+class MvbaService extends TypedEventEmitter<MvbaEvents> implements Host, Startable {
   readonly [Symbol.toStringTag] = 'ocior-mvba'
 
   readonly #components: MvbaComponents
@@ -54,6 +59,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   readonly #entries = new Map<string, Uint8Array>()
   readonly #metrics: ServiceMetrics | undefined
   #run: Run | undefined
+  #retention: Retention | undefined
+  #app: AttachedApp | undefined
   #running = false
   /** The bytes of the proposals that wait for the predicate. */
   #unjudged = 0
@@ -95,6 +102,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     this.#run = run
     this.#running = true
     await run.start()
+    this.#retention = new Retention(this.#settings.retain, run)
   }
 
   afterStart(): void {
@@ -107,6 +115,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     await this.#started?.catch(() => {})
     if (!this.#running) return
     this.#running = false
+    this.#retention?.stop()
     await this.#run?.stop()
   }
 
@@ -171,6 +180,16 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
     return this.#live().log.prune(options?.before, { signal: options?.signal })
   }
 
+  async pruneDecisions(which: DecisionsToPrune): Promise<number> {
+    return pruneDecisions(this.#live(), which)
+  }
+
+  [ATTACH](app: AttachedApp): AppPort {
+    const port = this.#live().log.attach(app)
+    this.#app = app
+    return port
+  }
+
   async prove(subject: ProofSubject, { signal }: AbortOptions = {}): Promise<string> {
     if ((subject?.id === undefined) === (subject?.index === undefined)) {
       throw new TypeError('Give either { id } for a decision, or { index } for an entry of the log.')
@@ -218,7 +237,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Mvba, Startab
   }
 
   status(): MvbaStatus {
-    return statusOf(this.#components.peerId.toString(), this.#settings, this.#run, this.#predicate.problems())
+    const problems = [this.#predicate, this.#app, this.#retention].flatMap((part) => part?.problems() ?? [])
+    return statusOf(this.#components.peerId.toString(), this.#settings, this.#run, problems)
   }
 
   /** Proposals that wait for the predicate or for a seat are held in memory too, so they have a limit. */

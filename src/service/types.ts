@@ -30,6 +30,17 @@ import type { ProofSubject } from '../verify/index.ts'
  */
 export type Predicate = (value: Uint8Array, id: string) => boolean | Promise<boolean>
 
+/** How many of the latest a member keeps at least. It prunes the rest by itself. A kind that is left out is kept whole. */
+export interface Retain {
+  /** Entries of the ordered log. */
+  entries?: number
+  /** Decided values. */
+  decisions?: number
+}
+
+/** One instance's value, or all values but the last `keep`. */
+export type DecisionsToPrune = { id: string } | { keep: number }
+
 export interface MvbaInit {
   committee: Committee
   /** This member's. */
@@ -55,6 +66,8 @@ export interface MvbaInit {
   maxOpenBytes?: number
   /** False switches the ordered log off. Give every member the same. */
   log?: boolean
+  /** By default everything is kept. */
+  retain?: Retain
   /** Goes on with the store as it is, although more than t members have lost theirs. */
   afresh?: boolean
   /** @internal Something outside the store says that this member has run. */
@@ -188,6 +201,12 @@ export interface Mvba extends TypedEventTarget<MvbaEvents> {
    * have stored them, and resolves with the first index that is kept.
    */
   prune(options: PruneOptions): Promise<number>
+  /**
+   * Drops decided values at this member, and resolves with their number. Each ID stays decided and can be
+   * proved, and `propose` and `decision` reject with a `PrunedError` for it. A value that slower members may
+   * still depend on stays: `keep` passes over it, and `id` gives a `LimitError`.
+   */
+  pruneDecisions(which: DecisionsToPrune): Promise<number>
   /**
    * The proof of a decision or of a log entry, as text that `ocior-mvba/verify` checks. It waits for the
    * decision, and for t + 1 members to sign. An index that the log does not have gives a `RangeError`.

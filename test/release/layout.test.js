@@ -8,6 +8,7 @@ const ROWS = [
   ['src/cli'],
   ['src/node'],
   ['src/index.ts', 'src/simulator'],
+  ['src/replicate'],
   ['src/service'],
   ['src/membership'],
   ['src/proofs', 'src/transfer'],

@@ -12,6 +12,8 @@ import { hangUp, part } from './requests.ts'
 export interface ErrorLine {
   readonly error: string
   readonly message: string
+  /** Of a `PrunedError`: the first index that is kept. */
+  readonly first?: number
 }
 
 export class Answer {
@@ -77,8 +79,8 @@ export class Answer {
   }
 
   /** Ending the answer properly would make a part of it look like the whole. */
-  private breakOff({ name, message }: Error): void {
-    const line: ErrorLine = { error: name, message }
+  private breakOff({ name, message, first }: Error & { first?: number }): void {
+    const line: ErrorLine = { error: name, message, first }
     if (this.midLine) this.response.destroy()
     else this.response.write(`${JSON.stringify(line)}\n`, () => this.response.destroy())
   }

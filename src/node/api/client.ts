@@ -25,6 +25,8 @@ class ApiError extends Error {
   constructor(
     override readonly name: string,
     message: string,
+    /** Of a `PrunedError` of the log: the first index that is kept. */
+    readonly first?: number,
   ) {
     super(message)
   }
@@ -92,16 +94,14 @@ export class Client {
   }
 
   private async refusal(response: IncomingMessage): Promise<Error> {
-    const answer = (await json(response).catch(() => undefined)) as
-      | { error?: string; message?: string }
-      | undefined
+    const answer = (await json(response).catch(() => undefined)) as Partial<ErrorLine> | undefined
     const cure = `Start or restart the member with: ${runCommand(this.dir)}`
     if (answer?.error === undefined || answer.message === undefined) {
       return new Error(
         `Another program answers at the member's address, with ${response.statusCode}. ${cure}`,
       )
     }
-    if (response.statusCode !== 401) return new ApiError(answer.error, answer.message)
+    if (response.statusCode !== 401) return new ApiError(answer.error, answer.message, answer.first)
     const cause = 'It has changed since the start, or another member has the port.'
     return new Error(`The token in ${join(this.dir, FILES.token)} is refused. ${cause} ${cure}`)
   }

@@ -1,4 +1,5 @@
 /** Reading the ordered log, a line of JSON per entry. */
+import { PrunedError } from '../../errors.ts'
 import { Answer, asBuffer, JSON_LINES } from './answers.ts'
 import { SLICE } from './limits.ts'
 import { badRequest, hangUp, query, type RouteContext, type Routes, wholeNumber } from './requests.ts'
@@ -30,7 +31,11 @@ export const logRoutes: Routes = (server, context) => {
       throw badRequest('The parameter follow must be true or false.')
     }
     const follow = given.follow === 'true'
-    const end = follow ? from + limit : Math.min(from + limit, service.status().log.length)
+    const { length, first } = service.status().log
+    // The reader would say so too, but only after the answer has begun with 200.
+    if (from < first)
+      throw new PrunedError(`The entries before ${first} have been pruned at this member.`, first)
+    const end = follow ? from + limit : Math.min(from + limit, length)
     await sendEntries(new Answer(reply, downloads), context, { from, end, follow })
   })
 

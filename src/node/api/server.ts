@@ -11,6 +11,7 @@ import { connectionLimit, downloadBytes, fileLimit, uploadBytes } from './limits
 import { logRoutes } from './log.ts'
 import { HEALTH, MONITORING, monitoringRoutes } from './monitoring.ts'
 import { proofRoutes } from './proofs.ts'
+import { pruneRoutes } from './prune.ts'
 import { type ApiContext, HttpError, type RouteContext, type Routes } from './requests.ts'
 
 const ROUTES: Routes[] = [
@@ -18,6 +19,7 @@ const ROUTES: Routes[] = [
   appendRoutes,
   logRoutes,
   proofRoutes,
+  pruneRoutes,
   backupRoutes,
   monitoringRoutes,
 ]
@@ -26,6 +28,7 @@ const ROUTES: Routes[] = [
 const STATUSES: Record<string, number> = {
   InvalidIdError: 400,
   AbandonedError: 409,
+  PrunedError: 410,
   ValueTooLargeError: 413,
   InvalidValueError: 422,
   LimitError: 429,
@@ -101,10 +104,10 @@ function tokenCheck(token: string): (request: FastifyRequest) => boolean {
 
 function sendError(
   reply: FastifyReply,
-  { name, message, statusCode }: Error & { statusCode?: number },
+  { name, message, statusCode, first }: Error & { statusCode?: number; first?: number },
   fatal: boolean,
 ): void {
   const status = fatal ? 503 : (STATUSES[name] ?? statusCode ?? 500)
   const error = /^(Fastify|URI)Error$/.test(name) && status < 500 ? 'BadRequestError' : name
-  reply.code(status).type('application/json').send({ error, message })
+  reply.code(status).type('application/json').send({ error, message, first })
 }

@@ -21,6 +21,12 @@ const WRONG_PORT = 'must be a port from 1 to 65535, or 0 for any free one'
 const WRONG_COUNT = 'must be a whole number of at least 1'
 const WRONG_SIZE = 'must be a whole number of bytes, such as 1073741824 for 1 GiB'
 
+const WRONG_KEPT = 'must be a whole number of at least 0, without quotes'
+
+const kept = z.int(WRONG_KEPT).min(0, WRONG_KEPT).optional()
+const wrongRetain = ({ code }: { code?: string }): string | undefined =>
+  code === 'invalid_type' ? 'must be an object, such as { "entries": 100000, "decisions": 1000 }' : undefined
+
 const settingsSchema = z.strictObject({
   version: z.literal(VERSION),
   listen: addresses(isListenAddress, '/ip4/0.0.0.0/tcp/7400', '/ip4/0.0.0.0/tcp/7401/ws'),
@@ -42,6 +48,7 @@ const settingsSchema = z.strictObject({
   maxOpenInstances: z.int(WRONG_COUNT).min(1, WRONG_COUNT).optional(),
   maxOpenBytes: z.int(WRONG_SIZE).min(1, WRONG_SIZE).optional(),
   log: z.boolean('must be true or false, without quotes').optional(),
+  retain: z.strictObject({ entries: kept, decisions: kept }, { error: wrongRetain }).optional(),
 })
 
 export type Settings = z.infer<typeof settingsSchema>
