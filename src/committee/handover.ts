@@ -33,6 +33,8 @@ export interface Ending {
   readonly digest: string
   /** The highest that any lane had reached, at which all lanes of the next epoch start. */
   readonly height: number
+  /** Its name, if the committee was restored from a backup in this epoch. */
+  readonly restoration?: string
 }
 
 /** The committee that follows, and where its log begins. */
@@ -56,6 +58,11 @@ const seating = { fingerprint: hex32, members: z.array(peerIdSchema).min(1).max(
 
 export const signatureSchema = z.base64().max(2 * MAX_SIGNATURE_SIZE)
 
+export const restorationSchema = z
+  .string()
+  .regex(/^[\w-]{1,32}$/)
+  .optional()
+
 export const chainSchema: z.ZodType<Chain> = z.strictObject({
   version: z.literal(VERSION),
   protocol: z.enum(PROTOCOLS),
@@ -68,6 +75,7 @@ export const chainSchema: z.ZodType<Chain> = z.strictObject({
       root: hex32,
       digest: hex32,
       height: count,
+      restoration: restorationSchema,
       signatures: z.array(z.tuple([count, signatureSchema])).max(MAX_MEMBERS),
     }),
   ),
@@ -165,7 +173,7 @@ function firstStatement({ protocol, first }: Chain): Uint8Array {
 }
 
 function statementAfter(previous: Uint8Array, next: Succession): Uint8Array {
-  const { slots, length, root, digest, height, fingerprint, members } = next
+  const { slots, length, root, digest, height, restoration = '-', fingerprint, members } = next
   const fields = [
     toText(sha256(previous), 'hex'),
     slots,
@@ -173,6 +181,7 @@ function statementAfter(previous: Uint8Array, next: Succession): Uint8Array {
     root,
     digest,
     height,
+    restoration,
     fingerprint,
     ...members,
   ]

@@ -55,9 +55,13 @@ export class Lineage {
   }
 
   addressesOf(peer: string): readonly string[] {
-    const last = this.lastEpochOf(peer)
-    const committee = last === this.epoch ? this.committee : last < 0 ? undefined : this.committeeOf(last)
-    return committee?.members.find(({ peerId }) => peerId === peer)?.multiaddrs ?? []
+    // A member has only the committees of the epochs that it has seen.
+    for (let epoch = this.lastEpochOf(peer); epoch >= 0; epoch--) {
+      const committee = epoch === this.epoch ? this.committee : this.committeeOf(epoch)
+      const member = committee?.members.find(({ peerId }) => peerId === peer)
+      if (member !== undefined) return member.multiaddrs
+    }
+    return []
   }
 
   /** `chain` holds, and ends in `committee`. `made` is from this member's last ceremony. */

@@ -15,6 +15,7 @@ import type { History } from '../log/history.ts'
 import type { Riders } from '../log/ports.ts'
 import type { Sources } from '../log/service-ports.ts'
 import type { Memory } from '../memory/memory.ts'
+import { loadRestoration, mayFollow } from '../memory/stored.ts'
 import type { TreeHead } from '../merkle/merkle.ts'
 import { LONGEST_PAUSE_MS } from '../network/dialling.ts'
 import type { Network } from '../network/network.ts'
@@ -26,7 +27,7 @@ import type { Council } from './council.ts'
 import { type Contact, Gossip, type GossipComponents, MEMBERS } from './gossip.ts'
 import { Legacy } from './legacy.ts'
 import type { Landmark, Records } from './ports.ts'
-import { recordsIn } from './records.ts'
+import { ENTERED_KEY, recordsIn } from './records.ts'
 import { Seat } from './seat.ts'
 import { servicePorts } from './service-ports.ts'
 import type { Vault } from './types.ts'
@@ -109,6 +110,8 @@ export class Membership {
       privateKey: components.privateKey,
       later: (result, then) => void result.then((value) => act(() => then(value)), init.failed),
       copy: (landmark) => this.copy(landmark),
+      mayFollow: ({ handovers }) =>
+        mayFollow(ledger, handovers.at(records.load<number>(ENTERED_KEY) ?? 0)?.restoration),
     })
     const seat = new Seat(init.committee, ports)
     this.self = self
@@ -179,7 +182,7 @@ export class Membership {
     const { history, ledger, letter } = this.init
     const council = this.seat.sit({
       agenda: () => history.seats,
-      ending: () => endingOf(history),
+      ending: () => endingOf(history, loadRestoration(ledger)),
       rootAt: (length) => toText(history.tree.root(length), 'hex'),
       isWhole: () => this.seat.settled && parts.memory.intact,
       unsettled: () => parts.engine.gate.unsettled(letter),
@@ -316,9 +319,9 @@ export class Membership {
   }
 }
 
-function endingOf({ applied, written, tree, heights }: History): Ending | undefined {
+function endingOf({ applied, written, tree, heights }: History, restoration: string): Ending | undefined {
   if (written.slots < applied.slots) return undefined
   const { slots, length, digest } = written
   const [root, height] = [toText(tree.root(length), 'hex'), Math.max(0, ...heights)]
-  return { slots, length, root, digest: toText(digest, 'hex'), height }
+  return { slots, length, root, digest: toText(digest, 'hex'), height, ...(restoration && { restoration }) }
 }

@@ -8,6 +8,9 @@ import type { Records } from './ports.ts'
 const PREFIX = 'membership/'
 const VERSION = 1
 
+/** The epoch to which the store's journals and memory belong. */
+export const ENTERED_KEY = 'entered'
+
 export function recordsIn(ledger: Ledger): Records {
   return {
     load(key) {

@@ -4,7 +4,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { randomBytes } from '@noble/hashes/utils.js'
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
-import { checkChain, isOn } from '../committee/handover.ts'
+import { type Chain, checkChain, isOn } from '../committee/handover.ts'
 import { isSignedBy, signAs } from '../committee/identity.ts'
 import type { KeyShare } from '../committee/key-share.ts'
 import { StoreError } from '../errors.ts'
@@ -23,6 +23,8 @@ interface Driver {
   later<Result>(result: Promise<Result>, then: (result: Result) => void): void
   /** Never rejects. */
   copy(landmark: Landmark): Promise<void>
+  /** Whether this store is of the chain's history. It may reject, which stops the member. */
+  mayFollow(chain: Chain): Promise<boolean>
   blame(peerId: string): void
 }
 
@@ -34,6 +36,7 @@ export function servicePorts({
   vault,
   later,
   copy,
+  mayFollow,
   blame,
 }: Driver): Ports {
   return {
@@ -54,8 +57,9 @@ export function servicePorts({
       const holds = async (): Promise<boolean> =>
         others.every((committee) => isOn(chain, committee)) &&
         (await checkChain(chain, trusted)) === undefined
+      const follows = (valid: boolean): boolean | Promise<boolean> => valid && mayFollow(chain)
       later(
-        holds().catch(() => false),
+        holds().then(follows, () => false),
         then,
       )
     },

@@ -4,7 +4,13 @@
  */
 import * as z from 'zod'
 import { type Committee, parseCommittee } from '../committee/committee.ts'
-import { type Chain, chainSchema, type Succession, signatureSchema } from '../committee/handover.ts'
+import {
+  type Chain,
+  chainSchema,
+  restorationSchema,
+  type Succession,
+  signatureSchema,
+} from '../committee/handover.ts'
 import type { Running } from './agenda.ts'
 import {
   addedSchema,
@@ -109,6 +115,7 @@ export const viewSchema: z.ZodType<View> = z.strictObject({
         root: hash,
         digest: hash,
         height: count,
+        restoration: restorationSchema,
       }),
       signature: signatureSchema,
     })

@@ -14,7 +14,7 @@ export const RESTORATION_KEY = 'restoration'
 
 /** How many restorations the store has been through, and a digest of the last one's backup. Empty for none. */
 export const isRestoration = (name: string): boolean => /^([1-9]\d{0,8}-[0-9a-f]{16})?$/.test(name)
-const countOf = (name: string): number => Number(name.split('-')[0])
+export const countOf = (name: string): number => Number(name.split('-')[0])
 
 export const nextRestoration = (last: string, digest: string): string =>
   `${countOf(last) + 1}-${digest.slice(0, 16)}`

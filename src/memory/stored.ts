@@ -2,11 +2,11 @@
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'
-import { StoreError } from '../errors.ts'
+import { SplitError, StoreError } from '../errors.ts'
 import type { Ledger } from '../store/ledger.ts'
 import type { GuardRecord, GuardStep, Stored } from './guard.ts'
 import { type Mark, NO_LINEAGE } from './lineage.ts'
-import { RESTORATION_KEY } from './restoration.ts'
+import { countOf, RESTORATION_KEY } from './restoration.ts'
 import type { Condition } from './types.ts'
 import { MARK_CODEC, packIds, unpackIds } from './wire.ts'
 
@@ -79,4 +79,17 @@ export function storedCondition(ledger: Ledger): Condition | undefined {
 export async function forgetMemory(ledger: Ledger): Promise<void> {
   for await (const [key] of ledger.entries('memory/')) ledger.delete(key)
   ledger.delete(RESTORATION_KEY)
+}
+
+/**
+ * Whether this store may follow a handover that names the restoration `theirs`. It ignores one from
+ * before its own restoration, and throws if it is itself what a restoration has left behind.
+ */
+export async function mayFollow(ledger: Ledger, theirs = ''): Promise<boolean> {
+  const own = loadRestoration(ledger)
+  if (theirs === own || (await isBlank(ledger))) return true
+  if (countOf(theirs) < countOf(own)) return false
+  throw new SplitError(
+    'The committee was restored from a backup that this member was not, and has changed since. This store is unchanged, and may have what the backup lacks. Move it aside, and start the member again.',
+  )
 }

@@ -8,12 +8,11 @@ import { NO_BYTES } from '../log/fields.ts'
 import type { OrderedLog } from '../log/log.ts'
 import type { Point } from '../log/point.ts'
 import type { Membership } from '../membership/membership.ts'
+import { ENTERED_KEY } from '../membership/records.ts'
 import { forgetMemory } from '../memory/stored.ts'
 import type { Ledger } from '../store/ledger.ts'
 import type { Transfer } from '../transfer/transfer.ts'
 import { APP } from './app-ids.ts'
-
-const ENTERED_KEY = 'entered'
 
 interface Parts {
   readonly ledger: Ledger
@@ -22,7 +21,7 @@ interface Parts {
   readonly membership: Membership
 }
 
-/** The epoch to which the store's journals and memory belong. Undefined if it has never been in a later one than 0. */
+/** Undefined if the store has never been in a later epoch than 0. */
 export function enteredEpoch({ records }: Membership): number | undefined {
   return records.load<number>(ENTERED_KEY)
 }

@@ -1,6 +1,8 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { Keygen } from '../../protocols/keygen/keygen.ts'
+import { saveRestoration } from '../../src/memory/stored.ts'
+import { Ledger } from '../../src/store/ledger.ts'
 import { verify } from '../../src/verify/index.ts'
 import { collect, lose, named } from '../engine/helpers.js'
 import { MapStore } from '../log/helpers.js'
@@ -224,10 +226,30 @@ test('a newcomer of a pruned committee gets the hashes and the digests', async (
   await agree(peers, 'old')
   await Promise.all([0, 1, 2, 3].map((k) => peers[0].service.append(bytes(`entry ${k}`))))
   await eventually(() => expect(peers.flatMap(({ service }) => service.status().instances)).toEqual([]))
-  await Promise.all(peers.map(({ service }) => service.prune({ before: 4, ids: ['old'] })))
+  await Promise.all(peers.map(({ service }) => service.prune({ before: 4 })))
+  await Promise.all(peers.map(({ service }) => service.pruneDecisions({ id: 'old' })))
   const [newcomer] = await enlist(1, committee)
   await change(peers, { add: [newcomer] })
   await expect(newcomer.propose('old')).rejects.toEqual(named('PrunedError'))
   expect(await newcomer.service.append(bytes('entry 2'))).toBe(2)
   expect(newcomer.service.status().log).toMatchObject({ first: 4, length: 4 })
+})
+
+test('a member that a restoration has left behind stops at the handover that follows it', async () => {
+  const { committee, peers } = await found(4)
+  await agree(peers, 'before')
+  await Promise.all(peers.map((peer) => peer.stop()))
+  const [kept, ...restored] = peers
+  for (const { store, peerId } of restored) {
+    const ledger = new Ledger(store, () => {})
+    await ledger.open({ committee: committee.fingerprint, peerId })
+    saveRestoration(ledger, '1-0123456789abcdef')
+    await ledger.accept()
+  }
+  await Promise.all(restored.map((peer) => peer.start()))
+  await change(restored, { remove: [kept], lowerT: true })
+
+  await kept.start()
+  await eventually(() => expect(kept.service.status().failure).toContain('restored from a backup'))
+  expect(kept.service.status().epoch).toBe(0)
 })
