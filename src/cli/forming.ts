@@ -1,4 +1,4 @@
-/** What `create` and `join` share. */
+/** What `create` and `join` share, and `enlist` in part. */
 import { type Command, Option } from 'commander'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Role } from '../node/forming.ts'
@@ -23,15 +23,10 @@ export function repeatable(flags: string, description: string): Option {
   ])
 }
 
-export function listenOption(): Option {
+export function addAddressOptions(command: Command): Command {
   const description = 'a TCP multiaddr, such as /ip4/0.0.0.0/tcp/7400, with /ws at its end for WebSockets'
-  return repeatable('--listen <address>', description).makeOptionMandatory()
-}
-
-export function addCeremonyOptions(command: Command): Command {
   return command
-    .addOption(dirOption('a new or empty folder for this member, or that of a run to resume'))
-    .addOption(listenOption())
+    .addOption(repeatable('--listen <address>', description).makeOptionMandatory())
     .addOption(
       repeatable('--announce <address>', 'where the others reach this member, if not where it listens'),
     )
@@ -40,8 +35,11 @@ export function addCeremonyOptions(command: Command): Command {
       "the port of the member's HTTP API (default: a free one at each start)",
       portNumber,
     )
-    .addOption(mdnsOption())
-    .addOption(jsonOption())
+}
+
+export function addCeremonyOptions(command: Command): Command {
+  command.addOption(dirOption('a new or empty folder for this member, or that of a run to resume'))
+  return addAddressOptions(command).addOption(mdnsOption()).addOption(jsonOption())
 }
 
 export async function holdCeremony(role: Role, options: CeremonyOptions): Promise<void> {

@@ -5,7 +5,7 @@ import { examples, jsonOption } from './options.ts'
 export function addId(program: Command): void {
   program
     .command('id')
-    .description("print a member's peer ID; a new folder gets a key, for `ocior join` to use")
+    .description("print a member's peer ID; a new folder gets a key, for `ocior join` or `ocior enlist`")
     .addOption(dirOption("a member's folder, or a new or empty one"))
     .addOption(jsonOption())
     .addHelpText('after', examples('ocior id --dir member'))

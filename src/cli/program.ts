@@ -3,8 +3,11 @@ import { Command } from 'commander'
 import { addAbandon } from './abandon.ts'
 import { addAppend } from './append.ts'
 import { addBackup } from './backup.ts'
+import { addChange } from './change.ts'
+import { addCommittee } from './committee.ts'
 import { addCreate } from './create.ts'
 import { addDemo } from './demo.ts'
+import { addEnlist } from './enlist.ts'
 import { addGet } from './get.ts'
 import { addId } from './id.ts'
 import { addJoin } from './join.ts'
@@ -43,6 +46,9 @@ const COMMANDS: ((program: Command) => void)[] = [
   addVerifyHead,
   addVerifierKeys,
   addStatus,
+  addEnlist,
+  addChange,
+  addCommittee,
   addBackup,
   addRestore,
 ]

@@ -79,7 +79,13 @@ async function runMember(options: RunOptions, stopRequested: Promise<undefined>)
   problems = member.problems
   void member.failure.then(limitStopping)
   if (process.connected) process.send?.('ready', () => {})
-  const failure = await Promise.race([stopRequested, member.failure])
+  // A removed member ends with 0, so that a service manager does not start it again and again.
+  const removed = member.removal.then((reason) => {
+    say(reason)
+    limitStopping()
+    return undefined
+  })
+  const failure = await Promise.race([stopRequested, member.failure, removed])
   await member.stop()
   if (failure?.name === 'StoreError') throw failure
   if (failure !== undefined) throw new Error(`The member has stopped. ${failure}`)

@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import type { LinkStatus } from '../network/network.ts'
+import { describeChange } from '../node/change-text.ts'
 import { describeProblem, oneLine, quoted } from '../node/plain-text.ts'
 import type { InstanceStatus, MvbaStatus } from '../service/types.ts'
 import { connect, dirOption } from './member.ts'
@@ -30,8 +31,14 @@ export function describeStatus({
   log,
   problems = [],
   failure,
+  epoch = 0,
+  seat = 'member',
+  change,
+  lastFailure,
 }: MvbaStatus): string {
   const { n, t } = committeeGroup(protocol, links.length + 1)
+  // A peer that does not take part has no links, and so they do not tell the committee's size.
+  const isLinking = seat === 'member' || links.length > 0
   const connected = links.filter(({ state }) => state === 'connected').length
   const shortfall = connected + 1 < n - t ? `; deciding takes ${n - t - 1}` : ''
   const pruned = log.first > 0 ? `, kept from index ${log.first}` : ''
@@ -40,11 +47,17 @@ export function describeStatus({
   const lines = [
     `member       ${peerId}`,
     `fingerprint  ${fingerprint}`,
-    `committee    ${n} running ${protocol}, of which ${t} may be faulty`,
+    ...(isLinking ? [`committee    ${n} running ${protocol}, of which ${t} may be faulty`] : []),
+    `epoch        ${epoch}`,
+    ...(seat === 'member' ? [] : [`seat         ${seat}`]),
+    ...(change === undefined
+      ? []
+      : [`change       ${change.stage}`, ...describeChange(change).map((line) => `  ${line}`)]),
+    ...(lastFailure === undefined ? [] : [`last change  ${lastFailure}`]),
     ...(failure === undefined ? [] : [`failure      ${failure}`]),
     ...(others.length === 0 ? [] : [`problems     ${others.length}`]),
     ...others.map((problem) => `  ${describeProblem(problem)}`),
-    `links        ${connected} of ${links.length} connected${shortfall}`,
+    ...(isLinking ? [`links        ${connected} of ${links.length} connected${shortfall}`] : []),
     ...links.map((link) => `  ${link.peerId}  ${describeLink(link)}`),
     `log          length ${log.length}${pruned}, ${log.waiting} waiting${behind}`,
     `instances    ${instances.length} open`,

@@ -62,7 +62,7 @@ export const peerIdSchema = text.transform(
 
 const NOT_AN_ADDRESS = 'must be a multiaddr, such as /ip4/192.0.2.1/tcp/4001'
 
-const memberSchema = z
+export const memberSchema = z
   .strictObject({ peerId: peerIdSchema, multiaddrs: z.array(text).default([]) })
   .transform(({ peerId, multiaddrs }, context): CommitteeMember => {
     const addresses = multiaddrs.map((address, index) => {

@@ -7,7 +7,7 @@ import { InvalidCommitteeError } from '../errors.ts'
 
 const LONGEST_QUOTED_NAME = 24
 
-type Subject = 'committee' | 'key share' | 'identity key' | 'settings file'
+type Subject = 'committee' | 'key share' | 'identity key' | 'settings file' | 'newcomer file' | 'vault file'
 
 export function invalid(subject: Subject, problem: string): InvalidCommitteeError {
   return new InvalidCommitteeError(`Invalid ${subject}: ${problem}`)

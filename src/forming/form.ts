@@ -100,10 +100,14 @@ async function prepare(
   if (node.getProtocols().includes(FORMING_PROTOCOL)) {
     throw new FormingError('state', 'This node is in a ceremony already. Let that end, or use another node.')
   }
-  const usable = publicAddresses(node.getMultiaddrs(), node.peerId).filter(
-    (address) => addressSchema.safeParse(address).success,
-  )
-  return { multiaddrs: usable.slice(0, MAX_ADDRESSES), resumed }
+  return { multiaddrs: ownAddresses(node), resumed }
+}
+
+/** Those that a node gives the other members. */
+export function ownAddresses(node: Libp2p): string[] {
+  return publicAddresses(node.getMultiaddrs(), node.peerId)
+    .filter((address) => addressSchema.safeParse(address).success)
+    .slice(0, MAX_ADDRESSES)
 }
 
 function freshState({ peerId }: Libp2p): Omit<FormingState, 'invite'> {

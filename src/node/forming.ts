@@ -20,7 +20,7 @@ import { discoveryModules, explainListening, hostOptions, hostServices } from '.
 export type Role =
   Pick<FormCommitteeInit, 'size' | 'protocol' | 'maxValueSize' | 'allow' | 'onInvite'> | { invite: string }
 
-interface FolderFormingOptions {
+export interface FolderFormingOptions {
   /** Multiaddrs. One with port 0 must be the only one of its kind, TCP or WebSockets. */
   readonly listen: readonly string[]
   /** Multiaddrs to give the others in place of those listened on. Port 0 stands for the port listened on. */
@@ -44,7 +44,7 @@ export async function formIntoFolder(
   const before = await file.read()
   if (holdsMember(dir)) {
     const { committee, keyShare } = await readMemberFolder(dir)
-    if (before?.state?.confirmed?.committee.fingerprint !== committee.fingerprint) {
+    if (!keyShare || before?.state?.confirmed?.committee.fingerprint !== committee.fingerprint) {
       throw new Error(
         `${dir} already holds a member of the committee ${committee.fingerprint}. Start it with \`ocior run\`, or name a new folder.`,
       )
@@ -85,10 +85,11 @@ export async function formIntoFolder(
   }
 }
 
-async function startNode(
+/** A node that tells others the addresses of `options`. `listen` has the ports that it took. */
+export async function startNode(
   privateKey: PrivateKey,
   wanted: string[],
-  options: FolderFormingOptions,
+  options: Pick<FolderFormingOptions, 'announce' | 'bootstrap' | 'mdns'>,
 ): Promise<{ node: Libp2p; listen: string[] }> {
   let transports: TransportManager | undefined
   const bound = () => (transports?.getAddrs() ?? []).map(String)

@@ -2,13 +2,14 @@
 import type { PrivateKey } from '@libp2p/interface'
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
-import type { MvbaInit } from '../service/types.ts'
+import type { MvbaInit, NewcomerInit } from '../service/types.ts'
 import type { Store } from '../store/store.ts'
 import { type MemberFolder, readMemberFolder } from './folder/folder.ts'
 import { FolderStore } from './folder/store.ts'
+import { Vault } from './folder/vault.ts'
 
 /** It can be given to `mvba` as it is. Of its options it has those that the folder's settings set. */
-export interface LoadedMember extends MvbaInit {
+export type LoadedMember = (MvbaInit | NewcomerInit) & {
   privateKey: PrivateKey
   /** Not open yet. The service's start fails if another process has it open. */
   store: Store
@@ -17,7 +18,7 @@ export interface LoadedMember extends MvbaInit {
 }
 
 /**
- * Reads a folder that `ocior create`, `ocior join` or `ocior testnet` has made, and starts nothing.
+ * Reads a folder that `ocior create`, `ocior join`, `ocior enlist` or `ocior testnet` has made, and starts nothing.
  *
  * ```ts
  * const member = await loadMember('net/node0')
@@ -32,17 +33,19 @@ export async function loadMember(dir: string): Promise<LoadedMember> {
 
 /** @internal */
 export async function memberOf(dir: string, folder: MemberFolder): Promise<LoadedMember> {
-  const { privateKey, committee, keyShare, settings } = folder
+  const { peerId, privateKey, committee, keyShare, newcomer, settings } = folder
   // The rest of the settings are options of `mvba`, under the same names.
   const { version, api, listen, announce, ...options } = settings
   // An app that only wants `levelStore` should not load the transports.
   const { hostOptions } = await import('./host.ts')
   // Behind a NAT the address in the committee is the one that works, so the others should try it first.
-  const listed = committee.members.find(({ peerId }) => peerId === keyShare.peerId)?.multiaddrs ?? []
+  const listed = (newcomer ?? committee.members.find((member) => member.peerId === peerId))?.multiaddrs ?? []
   const announceFilter = (own: Multiaddr[]): Multiaddr[] => {
     const all = new Set(announce ?? [...listed, ...own.map(String)])
     return [...all].map((address) => multiaddr(address))
   }
   const libp2p = { ...hostOptions(privateKey, listen), addresses: { listen, announceFilter } }
-  return { ...options, privateKey, committee, keyShare, store: await FolderStore.of(dir), libp2p }
+  const [store, vault] = [await FolderStore.of(dir), await Vault.of(dir, peerId)]
+  const seat = newcomer ? { newcomer: true as const } : { keyShare }
+  return { ...options, ...seat, privateKey, committee, store, vault, libp2p }
 }

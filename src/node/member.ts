@@ -1,7 +1,9 @@
 /** A member run from its folder: a libp2p node with the service, its store, its API and its log lines. */
+import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { PeerId } from '@libp2p/interface'
 import { prometheusMetrics } from '@libp2p/prometheus-metrics'
 import type { FastifyInstance } from 'fastify'
@@ -9,14 +11,18 @@ import { createLibp2p } from 'libp2p'
 import { register } from 'prom-client'
 import type { Problem } from '../problem.ts'
 import { mvba } from '../service/service.ts'
-import type { MvbaInit } from '../service/types.ts'
+import type { Mvba, MvbaInit } from '../service/types.ts'
 import { createServer } from './api/server.ts'
+import { Door } from './door.ts'
 import { FILES } from './folder/files.ts'
-import { readMemberFolder } from './folder/folder.ts'
+import { type MemberFolder, readMemberFolder } from './folder/folder.ts'
+import { fullAddresses } from './folder/newcomer.ts'
 import { postRunning } from './folder/presence.ts'
 import { discoveryModules, explainListening, hostServices } from './host.ts'
 import { type LoadedMember, memberOf } from './load-member.ts'
 import { narrate } from './narration.ts'
+
+const PARTING_MS = 1000
 
 interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams' | 'log' | 'afresh'> {
   mdns?: boolean
@@ -26,6 +32,8 @@ interface MemberOptions extends Pick<MvbaInit, 'predicate' | 'streams' | 'log' |
 interface RunningMember {
   /** Resolves if the member falls silent. */
   readonly failure: Promise<Error>
+  /** Resolves with the reason to stop, if the member is removed from the committee. */
+  readonly removal: Promise<string>
   problems(): readonly Problem[]
   stop(): Promise<void>
 }
@@ -34,10 +42,11 @@ interface RunningMember {
 export async function startMember(dir: string, options: MemberOptions): Promise<RunningMember> {
   const { say } = options
   const folder = await readMemberFolder(dir)
-  const { committee, keyShare, settings, token } = folder
+  const { committee, settings, token } = folder
   const member = await memberOf(dir, folder)
   const fresh = !existsSync(join(dir, FILES.store))
-  const node = await createNode(dir, member, options)
+  const node = await createNode(dir, member, options, (peer) => !door.knock(peer))
+  const door: Door = new Door(node)
   const service = node.services.mvba
   let failed: Error | undefined
   const failure = new Promise<Error>((resolve) =>
@@ -59,11 +68,11 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   }
   try {
     await node.start()
+    steps.unshift(door.watch())
     await server.listen(settings.api)
     const url = urlOf(server)
     steps.unshift(await postRunning(dir, url))
-    say(`member ${keyShare.peerId}, one of ${committee.members.length} running ${committee.protocol}`)
-    say(`fingerprint ${committee.fingerprint}`)
+    introduce(service, folder, say)
     if (fresh) say('starting with an empty store')
     say(`listening on ${settings.listen.join(' and ') || 'no address'}`)
     say(`ready, with the API at ${url}`)
@@ -71,15 +80,35 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
     await stop()
     throw explainListening(error as Error, join(dir, FILES.settings))
   }
-  return { failure, problems: () => service.status().problems, stop }
+  return { failure, removal: removalOf(service), problems: () => service.status().problems, stop }
 }
 
-function createNode(dir: string, member: LoadedMember, options: MemberOptions) {
+function introduce(service: Mvba, { peerId, newcomer }: MemberFolder, say: (line: string) => void): void {
+  const { members, protocol, fingerprint } = service.committee()
+  const seated = members.some((member) => member.peerId === peerId)
+  say(
+    `${seated ? `member ${peerId}, one of` : `${peerId}, outside a committee of`} ${members.length} running ${protocol}`,
+  )
+  say(`fingerprint ${fingerprint}`)
+  if (newcomer && !seated) for (const address of fullAddresses(newcomer)) say(`address ${address}`)
+}
+
+/** The pause lets out the last answers, to clients and to the members that have told it. */
+async function removalOf(service: Mvba): Promise<string> {
+  if (service.status().seat !== 'removed') await once(service, 'removed')
+  await sleep(PARTING_MS, undefined, { ref: false })
+  const { epoch, fingerprint } = service.status()
+  return `This member has been removed from the committee, which is in epoch ${epoch} with the fingerprint ${fingerprint}.`
+}
+
+function createNode(
+  dir: string,
+  member: LoadedMember,
+  options: MemberOptions,
+  isOutsider: (peer: PeerId) => boolean,
+) {
   const { predicate, streams, afresh, mdns } = options
-  const { committee } = member
   const log = options.log !== false && member.log !== false
-  // An outsider is turned away as soon as Noise has named it, before it can open streams or hold a connection.
-  const isOutsider = (peer: PeerId): boolean => !committee.members.some(({ peerId }) => peer.equals(peerId))
   return createLibp2p({
     ...member.libp2p,
     start: false,

@@ -6,6 +6,7 @@ import { Allowance } from '../network/allowance.ts'
 import type { LinkStatus } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
 import type { Decision, Fault, Mvba } from '../service/types.ts'
+import { describeMembership } from './change-text.ts'
 import { describeProblem, oneLine, quoted } from './plain-text.ts'
 
 const POLL_MS = 500
@@ -19,6 +20,7 @@ const RATES = {
   faults: [1 / 60, 10],
   links: [1 / 10, 20],
   problems: [1 / 10, 20],
+  changes: [1 / 10, 100],
 } as const
 
 /** Returns the function that stops it. */
@@ -43,7 +45,8 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
     }
   }
 
-  const began = performance.now()
+  let began = performance.now()
+  let epoch = service.status().epoch
   /** By peer: the link's relay, or else its state. */
   const told = new Map<string, string>()
   const watchLinks = (links: readonly LinkStatus[]): void => {
@@ -68,10 +71,21 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
         standing.set(line, problem)
     }
   }
+  /** The lines that have been told, and still hold. */
+  let membership: string[] = []
   const watch = (): void => {
-    const { links, problems } = service.status()
-    watchLinks(links)
-    watchProblems(problems)
+    const status = service.status()
+    if (status.epoch !== epoch) {
+      // A new committee makes its links anew.
+      epoch = status.epoch
+      began = performance.now()
+      told.clear()
+    }
+    watchLinks(status.links)
+    watchProblems(status.problems)
+    membership = describeMembership(status).filter(
+      (line) => membership.includes(line) || tell('changes', undefined, () => line),
+    )
   }
   const onDecision = ({ detail: { id, value } }: CustomEvent<Decision>): void => {
     tell('decisions', undefined, () => `decided ${quoted(id)}, ${value.length} bytes`)

@@ -24,16 +24,15 @@ const CAUSES: Record<Problem['kind'], string> = {
   change: 'This peer is joining the committee, or has left it.',
 }
 
-export const monitoringRoutes: Routes = (server, { service, committee, metrics, failure, hasToken }) => {
-  const { n, t } = committeeGroup(committee.protocol, committee.members.length)
-
+export const monitoringRoutes: Routes = (server, { service, metrics, failure, hasToken }) => {
   server.get('/v1/status', async (request) => {
     query(request)
     return service.status()
   })
 
   server.get(HEALTH, async (request) => {
-    const { links, problems, log } = service.status()
+    const { protocol, seat, links, problems, log } = service.status()
+    const { n, t } = committeeGroup(protocol, service.committee().members.length)
     const blocking = problems.filter((problem) => problem.blocking)
     const trusted = hasToken(request)
     const causes = new Set(blocking.map(({ kind, message }) => (trusted ? message : CAUSES[kind])))
@@ -49,7 +48,7 @@ export const monitoringRoutes: Routes = (server, { service, committee, metrics, 
       )
     }
     const reached = 1 + links.filter(({ state }) => state === 'connected').length
-    if (reached < n - t) {
+    if (seat === 'member' && reached < n - t) {
       throw unhealthy(
         'NoQuorumError',
         `${reached} of ${n} members are in reach, and deciding takes ${n - t}.`,

@@ -9,6 +9,7 @@ import { Connections } from './connections.ts'
 import { instanceRoutes } from './instances.ts'
 import { connectionLimit, downloadBytes, fileLimit, uploadBytes } from './limits.ts'
 import { logRoutes } from './log.ts'
+import { membershipRoutes } from './membership.ts'
 import { HEALTH, MONITORING, monitoringRoutes } from './monitoring.ts'
 import { proofRoutes } from './proofs.ts'
 import { pruneRoutes } from './prune.ts'
@@ -21,18 +22,22 @@ const ROUTES: Routes[] = [
   proofRoutes,
   pruneRoutes,
   backupRoutes,
+  membershipRoutes,
   monitoringRoutes,
 ]
 
 /** By the name of the service's error. */
 const STATUSES: Record<string, number> = {
   InvalidIdError: 400,
+  InvalidChangeError: 400,
   AbandonedError: 409,
+  ChangeError: 409,
   PrunedError: 410,
   ValueTooLargeError: 413,
   InvalidValueError: 422,
   LimitError: 429,
   NotRunningError: 503,
+  RemovedError: 503,
   SplitError: 503,
   StoreError: 503,
 }

@@ -53,7 +53,7 @@ interface Survey {
 export async function restoreBackup(dir: string, options: RestoreOptions): Promise<Restored> {
   const { read, replace, wholeCommittee } = options
   const folder = await readMemberFolder(dir)
-  const owner = { committee: folder.committee.fingerprint, peerId: folder.keyShare.peerId }
+  const owner = { committee: folder.committee.fingerprint, peerId: folder.peerId }
   const found = await survey(new BackupReader(read()))
   checkFits(found, folder.committee, owner, wholeCommittee)
 

@@ -10,6 +10,8 @@ import { shellWord } from '../plain-text.ts'
 export const FILES = {
   identity: 'identity.json',
   keyShare: 'key-share.json',
+  newcomer: 'newcomer.json',
+  vault: 'vault',
   committee: 'committee.json',
   settings: 'settings.json',
   token: 'api-token',
@@ -36,6 +38,16 @@ async function readBytes(path: string): Promise<Uint8Array> {
 
 export async function readJson(path: string): Promise<unknown> {
   return parseJson(await readBytes(path), path)
+}
+
+/** The error names the file. */
+export async function readParsed<T>(path: string, parse: (data: unknown) => T): Promise<T> {
+  const data = await readJson(path)
+  try {
+    return parse(data)
+  } catch (cause) {
+    throw new Error(`${path}: ${(cause as Error).message}.`, { cause })
+  }
 }
 
 export function parseJson(bytes: Uint8Array, path: string): unknown {

@@ -15,30 +15,36 @@ import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import * as z from 'zod'
 import { type Committee, parseCommittee } from '../../committee/committee.ts'
 import { type KeyShare, parseKeyShare } from '../../committee/key-share.ts'
+import type { CommitteeMember } from '../../committee/members.ts'
 import { invalid, refuseNewerVersion, validate } from '../../committee/validation.ts'
 import { createFile, syncFolder } from '../../platform/files.node.ts'
-import { FILES, namesIn, readJson, readToken, TOKEN_PREFIX, toJson, whyNoMember } from './files.ts'
+import { FILES, namesIn, readParsed, readToken, TOKEN_PREFIX, toJson, whyNoMember } from './files.ts'
+import { newcomerFile, parseNewcomer } from './newcomer.ts'
 import { createSettings, parseSettings, type Settings } from './settings.ts'
 
 const IDENTITY_VERSION = 1
 const SECRET = 0o600
 const DRAFT = '.draft-'
 
-interface NewMember {
+/** A folder has a share of its committee's keys, or is that of a newcomer to the committee. */
+type Seat =
+  | { readonly keyShare: KeyShare; readonly newcomer?: undefined }
+  | { readonly keyShare?: undefined; readonly newcomer: CommitteeMember }
+
+type NewMember = Seat & {
   readonly privateKey: PrivateKey
   readonly committee: Committee
-  readonly keyShare: KeyShare
   /** TCP multiaddrs. With none, the member only dials out. */
   readonly listen: readonly string[]
   /** Without one, the API takes a free port at each start. */
   readonly apiPort?: number
 }
 
-export interface MemberFolder {
+export type MemberFolder = Seat & {
   readonly peerId: string
   readonly privateKey: PrivateKey
+  /** The one that the folder was made with. The store may hold later ones. */
   readonly committee: Committee
-  readonly keyShare: KeyShare
   readonly settings: Settings
   readonly token: string
 }
@@ -54,7 +60,7 @@ export async function checkVacant(dir: string): Promise<void> {
 
 /** Leaves `forming.json` where it is. */
 export async function writeMemberFolder(dir: string, member: NewMember): Promise<void> {
-  const { privateKey, committee, keyShare } = member
+  const { privateKey, committee, keyShare, newcomer } = member
   const settings = createSettings(member.listen, member.apiPort)
   const key = Buffer.from(privateKeyToProtobuf(privateKey)).toString('base64')
   await checkVacant(dir)
@@ -70,7 +76,8 @@ export async function writeMemberFolder(dir: string, member: NewMember): Promise
       toJson({ version: IDENTITY_VERSION, privateKey: key }),
       SECRET,
     )
-    await createFile(join(draft, FILES.keyShare), toJson(keyShare), SECRET)
+    if (newcomer) await createFile(join(draft, FILES.newcomer), toJson(newcomerFile(newcomer)))
+    else await createFile(join(draft, FILES.keyShare), toJson(keyShare), SECRET)
     await createFile(join(draft, FILES.token), `${TOKEN_PREFIX}${randomBytes(32).toString('hex')}\n`, SECRET)
     await createFile(join(draft, FILES.committee), toJson(committee))
     await createFile(join(draft, FILES.settings), toJson(settings))
@@ -89,19 +96,16 @@ export async function readMemberFolder(dir: string): Promise<MemberFolder> {
   const problem = await whyNoMember(dir)
   if (problem !== undefined) throw new Error(problem)
   await unstage(dir)
-  const read = async <T>(name: string, parse: (data: unknown) => T): Promise<T> => {
-    const data = await readJson(join(dir, name))
-    try {
-      return parse(data)
-    } catch (cause) {
-      throw new Error(`${join(dir, name)}: ${(cause as Error).message}.`, { cause })
-    }
-  }
+  const read = <T>(name: string, parse: (data: unknown) => T) => readParsed(join(dir, name), parse)
   const settings = await read(FILES.settings, parseSettings)
   const committee = await read(FILES.committee, parseCommittee)
-  const keyShare = await read(FILES.keyShare, (data) => parseKeyShare(data, committee))
-  const privateKey = await read(FILES.identity, (data) => parseIdentity(data, keyShare))
-  return { peerId: keyShare.peerId, privateKey, committee, keyShare, settings, token: await readToken(dir) }
+  const seat: Seat = existsSync(join(dir, FILES.newcomer))
+    ? { newcomer: await read(FILES.newcomer, parseNewcomer) }
+    : { keyShare: await read(FILES.keyShare, (data) => parseKeyShare(data, committee)) }
+  const { peerId } = seat.keyShare ?? seat.newcomer
+  const other = seat.newcomer ? FILES.newcomer : 'the key share'
+  const privateKey = await read(FILES.identity, (data) => parseIdentity(data, peerId, other))
+  return { ...seat, peerId, privateKey, committee, settings, token: await readToken(dir) }
 }
 
 async function unstage(dir: string): Promise<void> {
@@ -117,7 +121,8 @@ async function unstage(dir: string): Promise<void> {
 
 const identitySchema = z.strictObject({ version: z.literal(IDENTITY_VERSION), privateKey: z.string().trim() })
 
-function parseIdentity(data: unknown, keyShare: KeyShare): PrivateKey {
+/** `other` is the file that names `expected`. */
+function parseIdentity(data: unknown, expected: string, other: string): PrivateKey {
   refuseNewerVersion('identity key', data, IDENTITY_VERSION)
   const stored = validate('identity key', identitySchema, data)
   let privateKey: PrivateKey
@@ -127,7 +132,7 @@ function parseIdentity(data: unknown, keyShare: KeyShare): PrivateKey {
     throw invalid('identity key', 'privateKey is not a libp2p private key; restore the file from a backup')
   }
   const peerId = peerIdFromPrivateKey(privateKey).toString()
-  if (peerId === keyShare.peerId) return privateKey
-  const problem = `it is that of ${peerId}, but the key share is that of ${keyShare.peerId}`
+  if (peerId === expected) return privateKey
+  const problem = `it is that of ${peerId}, but ${other} is that of ${expected}`
   throw invalid('identity key', `${problem}; use the files of one member`)
 }
