@@ -5,7 +5,7 @@ import { Session } from 'node:inspector/promises'
 import type { Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Libp2p } from 'libp2p'
-import type { Mvba, MvbaInit } from '../src/index.ts'
+import type { ChangeOptions, Committee, Mvba, MvbaInit, NewcomerInit } from '../src/index.ts'
 import { importFrom } from './build.ts'
 import type { Appends, Decisions } from './cases.ts'
 import { callInLoops, during, type Usage } from './turn.ts'
@@ -18,7 +18,9 @@ export interface Start {
   /** The only address that the member tells others, if it is to be reached through a proxy. */
   readonly announce?: string
   readonly storePath?: string
-  readonly init: Pick<MvbaInit, 'committee' | 'keyShare' | 'streams'>
+  readonly init:
+    | Pick<MvbaInit, 'committee' | 'keyShare' | 'streams'>
+    | Pick<NewcomerInit, 'committee' | 'newcomer'>
 }
 
 export interface Peer {
@@ -33,6 +35,7 @@ export class Worker {
   #values = new Values(0)
   #instances = 0
   #entries = 0
+  #appending: Promise<number[]> | undefined
   readonly #sockets: Socket[] = []
   readonly #inspector = new Session()
 
@@ -109,6 +112,35 @@ export class Worker {
   append({ seconds, callers }: Appends): Promise<number[]> {
     const append = () => this.#service.append(this.#values.make(this.#self, this.#entries++))
     return callInLoops(callers, during(seconds, callers), append)
+  }
+
+  /** Appends one entry after another, until `stopAppending`. */
+  keepAppending(): void {
+    const append = () => this.#service.append(this.#values.make(this.#self, this.#entries++))
+    this.#appending = Promise.resolve().then(() =>
+      callInLoops(1, () => this.#appending !== undefined, append),
+    )
+  }
+
+  /** Gives each call's milliseconds. */
+  async stopAppending(): Promise<number[]> {
+    const appending = this.#appending
+    this.#appending = undefined
+    return appending ?? []
+  }
+
+  committee(): Committee {
+    return this.#service.committee()
+  }
+
+  change(options: ChangeOptions): Promise<Committee> {
+    return this.#service.change(options)
+  }
+
+  /** Stops the node once it has served those that follow it. */
+  async leave(): Promise<void> {
+    await until(() => this.#service.status().seat === 'removed')
+    await this.#node.stop()
   }
 
   /** Waits until the log has this many entries, and gives how many it has. */

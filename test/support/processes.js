@@ -85,7 +85,7 @@ export function launch(
     return String(Buffer.concat(chunks)).split('\n')[0]
   }
   cleanUp(() => stop('SIGKILL'))
-  return { done, stop, says, firstLine }
+  return { done, stop, says, firstLine, said: () => stderr }
 }
 
 /** Runs `ocior ...args` to its end. */
