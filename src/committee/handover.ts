@@ -9,11 +9,10 @@ import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'
 import { sha256 } from '#sha256'
-import { committeeGroup, MAX_MEMBERS, PROTOCOLS, type Protocol } from '../../protocols/core/group.ts'
+import { committeeGroup, PROTOCOLS, type Protocol } from '../../protocols/core/group.ts'
 import type { Committee } from './committee.ts'
 import { isSignedBy, loadSignatures, MAX_SIGNATURE_SIZE } from './identity.ts'
-import { peerIdSchema } from './members.ts'
-import { hex32 } from './validation.ts'
+import { hex32, listOf, peerName } from './validation.ts'
 
 const VERSION = 1
 
@@ -54,7 +53,7 @@ export interface Chain {
 }
 
 const count = z.int().min(0)
-const seating = { fingerprint: hex32, members: z.array(peerIdSchema).min(1).max(MAX_MEMBERS) }
+const seating = { fingerprint: hex32, members: listOf(peerName).refine(({ length }) => length > 0) }
 
 export const signatureSchema = z.base64().max(2 * MAX_SIGNATURE_SIZE)
 
@@ -67,7 +66,7 @@ export const chainSchema: z.ZodType<Chain> = z.strictObject({
   version: z.literal(VERSION),
   protocol: z.enum(PROTOCOLS),
   first: z.strictObject(seating),
-  handovers: z.array(
+  handovers: listOf(
     z.strictObject({
       ...seating,
       slots: count,
@@ -76,8 +75,9 @@ export const chainSchema: z.ZodType<Chain> = z.strictObject({
       digest: hex32,
       height: count,
       restoration: restorationSchema,
-      signatures: z.array(z.tuple([count, signatureSchema])).max(MAX_MEMBERS),
+      signatures: listOf(z.tuple([count, signatureSchema])),
     }),
+    Number.POSITIVE_INFINITY,
   ),
 })
 

@@ -28,6 +28,8 @@ export function orderMembers(members: readonly CommitteeMember[]): CommitteeMemb
 
 /** The base58 form of a key's peer ID. libp2p also has IDs for URLs, which Noise cannot authenticate. */
 function canonicalPeerId(text: string): string | undefined {
+  // No key's ID is this long in any spelling, and decoding takes the square of the length.
+  if (text.length > 512) return undefined
   try {
     const peerId = peerIdFromString(text)
     return peerId.type === 'url' ? undefined : peerId.toString()

@@ -3,6 +3,7 @@
  * here, so no message quotes a value, or a field name long enough to be a misplaced secret.
  */
 import * as z from 'zod'
+import { MAX_MEMBERS } from '../../protocols/core/group.ts'
 import { InvalidCommitteeError } from '../errors.ts'
 
 const LONGEST_QUOTED_NAME = 24
@@ -19,6 +20,24 @@ export const hex32 = z
   .trim()
   .toLowerCase()
   .regex(/^[0-9a-f]{64}$/, 'must be 64 hexadecimal digits')
+
+/** A peer ID by its characters alone. Decoding one takes time that grows with the square of its length. */
+export const peerName = z.string().regex(/^[1-9A-HJ-NP-Za-km-z]{1,128}$/)
+
+/** For a list that a peer sends. Unlike zod's own it stops at the first bad item, since each costs far more than its bytes. */
+export function listOf<Item>(item: z.ZodType<Item>, most = MAX_MEMBERS): z.ZodType<Item[]> {
+  return z.unknown().transform((list, context) => {
+    const items: Item[] = []
+    for (const one of Array.isArray(list) && list.length <= most ? list : []) {
+      const { success, data } = item.safeParse(one)
+      if (!success) break
+      items.push(data)
+    }
+    if (Array.isArray(list) && items.length === list.length) return items
+    context.addIssue({ code: 'custom', message: `must be a list of up to ${most} items of the right form` })
+    return z.NEVER
+  })
+}
 
 /** `within` is the field that holds `data`, if it is a part of the subject. */
 export function validate<T>(subject: Subject, schema: z.ZodType<T>, data: unknown, within?: string): T {

@@ -42,13 +42,17 @@ export class Engine {
   private lagging = true
   /** Why the engine has stopped, once it has. */
   private stopped: Error | undefined
+  private retired = false
 
   constructor(init: EngineInit) {
     this.parts = makeParts(init, {
       tenantOf: (id) => this.tenants.get(id[0])?.tenant,
       memberIn: (id) => this.tenants.get(id[0])?.member ?? init.member,
       isAwaited: (id) => this.waiters.has(id),
-      decided: (id, value, fetched) => this.guard(() => this.report(id, value, fetched)),
+      decided: (id, value, fetched) => {
+        if (this.retired) this.parts.tenantOf(id)?.decided(id.slice(1), value)
+        else this.guard(() => this.report(id, value, fetched))
+      },
       refuse: (id, reason) => {
         this.waiters.reject(id, reason)
         this.parts.recovery.forget(id)
@@ -91,6 +95,12 @@ export class Engine {
     ages.keepOnly(residents)
     shelf.settle(residents)
     recovery.start()
+  }
+
+  /** Stops for a later epoch's engine, which will not tell of the decisions that are still being written. */
+  retire(reason: Error): void {
+    this.retired = true
+    this.stop(reason)
   }
 
   stop(reason: Error): void {

@@ -65,6 +65,13 @@ export class Gate {
     return ids.filter((id) => id.startsWith(letter))
   }
 
+  /** An open instance that keeps this member from closing. The others must make room for it, however full they are. */
+  urgent(): string | undefined {
+    for (const { id, phase, instance } of this.parts.residents.all.values()) {
+      if (phase === 'open' && instance.voting && this.passage(id) !== 'open') return id
+    }
+  }
+
   /** An instance that all have abandoned would rest for ever, and keep them from closing. */
   stir(letter: string): void {
     const { guard, residents, shelf } = this.parts
@@ -86,7 +93,7 @@ export class Gate {
     journal.learn(id, { digest, value, epoch: epoch - 1 })
     journal.predate(id)
     this.halt(id)
-    if (known !== undefined) return
+    if (known !== undefined && (known.fate !== 'missed' || value === undefined)) return
     if (value === undefined) missed.settle(id, digest)
     ledger.afterWrite(() => {
       // A call may have opened the instance again before the decision was on disk.
@@ -96,8 +103,10 @@ export class Gate {
   }
 
   private halt(id: string): void {
-    const { residents, stepper } = this.parts
+    const { lobby, residents, stepper } = this.parts
     const resident = residents.get(id)
+    // Frames in the lobby are taken to mean that the instance is undecided.
+    lobby.take(id)
     residents.erase(id)
     if (resident === undefined || resident.phase === 'halted') return
     residents.setPhase(resident, 'halted')

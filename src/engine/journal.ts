@@ -25,7 +25,7 @@ const decisionKey = (id: string): string => `decision/${id}`
 export const DECIDED = 'decided/'
 /** This member's proposal, where it could not be stepped at once. */
 export const PROPOSAL = 'proposal/'
-/** Only without a store: marks an undecided instance whose records were given up. */
+/** Only without a store: marks an instance whose records were given up. */
 export const SILENT = 'silent/'
 
 /** Of the latest decisions, which their tenants and slower peers are about to ask for. */
@@ -41,7 +41,7 @@ export interface Learned {
 
 export class Journal {
   readonly order: Order
-  /** The undecided instances whose records were given up. */
+  /** The instances whose records were given up. */
   readonly silent = new Set<string>()
 
   /** By instance that has records: their number and their bytes. */

@@ -33,7 +33,7 @@ interface Pending {
 
 type RecoveryParts = Pick<
   Parts,
-  'member' | 'network' | 'residents' | 'room' | 'shelf' | 'stepper' | 'guard' | 'isAwaited'
+  'gate' | 'member' | 'network' | 'residents' | 'room' | 'shelf' | 'stepper' | 'guard' | 'isAwaited'
 >
 
 export class Recovery {
@@ -117,9 +117,9 @@ export class Recovery {
   }
 
   private sweep(): void {
-    const { residents, room, shelf, stepper } = this.parts
+    const { gate, residents, room, shelf, stepper } = this.parts
     const now = performance.now()
-    this.name(room.oldest())
+    this.name(gate.urgent() ?? room.oldest())
     for (const [id, pending] of this.pending) {
       if (pending.due > now) continue
       pending.pause = Math.min(2 * pending.pause, LONGEST_PAUSE_MS)

@@ -154,7 +154,8 @@ export class Shelf {
     const pile = deciders.length > this.t ? this.spare : this.needed
     this.needed.delete(id)
     for (const oldest of pile.add(id, ENTRY_COST + this.journal.size(id))) {
-      if (this.parked.has(oldest)) this.journal.halt(oldest)
+      // A vote in an instance that has not halted keeps the member from closing, so its mark stays.
+      if (this.parked.has(oldest) && !this.voting.has(oldest)) this.journal.halt(oldest)
       else this.journal.silence(oldest)
       this.remove(oldest)
     }

@@ -25,7 +25,12 @@ export interface LogInit {
 }
 
 /** The peers to copy from, without this member, and how many of them may be faulty. */
-export type Sources = () => { readonly peerIds: readonly string[]; readonly faulty: number }
+export type Sources = () => {
+  readonly peerIds: readonly string[]
+  readonly faulty: number
+  /** If they are of several committees: each of those, with its own number of faulty members. */
+  readonly groups?: readonly { readonly members: readonly string[]; readonly t: number }[]
+}
 
 /** What the log needs of src/transfer. */
 export interface Carrier {

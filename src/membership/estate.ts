@@ -7,6 +7,7 @@ import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'
 import { sha256 } from '#sha256'
+import { listOf } from '../committee/validation.ts'
 import { decodeDecided } from '../engine/decided.ts'
 import { DECIDED, Journal } from '../engine/journal.ts'
 import { DecidedList } from '../memory/lists.ts'
@@ -24,9 +25,12 @@ export const ANSWER_SIZE = 2 ** 20
 /** Bytes a second for one peer, with this much added for each question and each read. */
 const SERVED = { rate: 64 * 2 ** 20, question: 2 ** 18, read: 2 ** 11 }
 
+/** In the JSON of one question or answer. */
+export const MAX_VALUES = 4 * PAGE
+
 const id = z.string().min(1).max(257)
-const ids = z.array(id).max(PAGE)
-export const itemsSchema = z.array(z.tuple([id, hash])).max(PAGE)
+const ids = listOf(id, PAGE)
+export const itemsSchema = listOf(z.tuple([id, hash]), PAGE)
 
 export const questionSchema = z.discriminatedUnion('type', [
   z.strictObject({

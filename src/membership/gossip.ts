@@ -4,21 +4,24 @@
  */
 import type { Connection, Libp2pEvents, TypedEventTarget } from '@libp2p/interface'
 import { fromString } from 'uint8arrays/from-string'
-import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'
 import { Allowance } from '../network/allowance.ts'
 import { FIRST_PAUSE_MS, jittered } from '../network/dialling.ts'
 import { Requests, type RequestsComponents } from '../network/requests.ts'
-import { count, parseJson } from './notes.ts'
+import { count, parseBounded } from './notes.ts'
 import { type View, viewSchema } from './views.ts'
 
 export const MEMBERS = 'members'
 
 /** The chain is the one part of a view that grows. */
-const MAX_VIEW_SIZE = 16 * 2 ** 20
+const MAX_VIEW_SIZE = 4 * 2 ** 20
+const MAX_VIEW_VALUES = 2 ** 16
 /** What one peer may send a second, with this much added for each view. All strangers count as one peer. */
 const RATE = 2 * 2 ** 20
 const VIEW_COST = 2 ** 15
+/** Reading counts too, so that one peer's views take at most a twentieth of this member's time. */
+const MILLISECOND_COST = RATE / 50
+const STRANGER_COST = 4 * RATE
 const STRANGERS = ''
 
 /** Two exchanges with one peer can cross, so its views are numbered anew in each of its runs. */
@@ -81,6 +84,8 @@ export class Gossip {
       allowed: (peerId) => this.admit(peerId),
       addresses: (peerId) => this.peer(peerId).addresses,
       answer: async (peerId, question) => {
+        // Several of a peer's streams may have been admitted at once.
+        if (init.knows(peerId) && !this.peer(peerId).allowance.available) throw new Error('too many views')
         this.read(peerId, question)
         return this.write(init.viewFor(peerId))
       },
@@ -107,7 +112,7 @@ export class Gossip {
   spread(poll: boolean): void {
     for (const contact of this.running ? this.init.contacts() : []) {
       const peer = this.peer(contact.peerId)
-      if (peer.busy || peer.timer !== undefined) continue
+      if (peer.busy || peer.timer !== undefined || !peer.allowance.available) continue
       const view = this.init.viewFor(contact.peerId)
       const text = JSON.stringify(view)
       // A view has a chain for as long as the peer has not taken it.
@@ -120,6 +125,7 @@ export class Gossip {
   private async exchange(contact: Contact, peer: Peer, view: View, text: string): Promise<void> {
     const { met } = peer
     peer.busy = true
+    peer.allowance.spend(VIEW_COST)
     peer.addresses = contact.multiaddrs
     try {
       this.read(contact.peerId, await this.requests.ask(contact.peerId, await this.write(view)))
@@ -145,14 +151,18 @@ export class Gossip {
     const { allowance } = this.senderOf(peerId)
     if (!allowance.available) return false
     // What a stranger sends is held before it is counted.
-    allowance.spend(this.init.knows(peerId) ? VIEW_COST : RATE)
+    allowance.spend(this.init.knows(peerId) ? VIEW_COST : STRANGER_COST)
     return true
   }
 
   private read(peerId: string, bytes: Uint8Array): void {
     const peer = this.senderOf(peerId)
-    peer.allowance.spend(bytes.length)
-    const envelope = envelopeSchema.safeParse(parseJson(toText(bytes))).data
+    const began = performance.now()
+    const envelope = envelopeSchema.safeParse(parseBounded(bytes, MAX_VIEW_VALUES)).data
+    // The time of a small view is mostly that of a busy machine, which is not the peer's doing.
+    peer.allowance.spend(
+      bytes.length + Math.min(MILLISECOND_COST * (performance.now() - began), 64 * bytes.length),
+    )
     if (envelope === undefined) {
       this.init.blame(peerId)
       throw new Error('the view is malformed')

@@ -44,7 +44,8 @@ export interface HeirPorts {
 
 export interface HeirInit {
   readonly self: string
-  readonly previous: Terms
+  /** Undefined if only the present members are to be believed. */
+  readonly previous: Terms | undefined
   readonly present: Terms
   /** Whether this member's own decisions count as one of the last committee's lists. */
   readonly ownList: boolean
@@ -102,7 +103,7 @@ export class Heir {
     const { self, previous, present } = init
     const listsOf = ({ members }: Terms, kind: ListKind): List[] =>
       members.filter((peer) => peer !== self).map((peer) => new List(peer, kind))
-    this.lists = [...listsOf(previous, 'old'), ...listsOf(present, 'heir')]
+    this.lists = [...(previous ? listsOf(previous, 'old') : []), ...listsOf(present, 'heir')]
     for (const { peer } of this.lists) this.sources.set(peer, new Source())
   }
 
@@ -110,15 +111,14 @@ export class Heir {
     const { previous, present, ownList } = this.init
     const complete = (kind: ListKind): number =>
       this.lists.filter((list) => list.kind === kind && list.complete).length
-    return (
-      complete('old') + Number(ownList) >= previous.members.length - previous.t ||
-      complete('heir') > present.t
-    )
+    if (complete('heir') > present.t) return true
+    return previous !== undefined && complete('old') + Number(ownList) >= previous.members.length - previous.t
   }
 
-  /** The members of the last committee whose lists this member does not have in full. */
+  /** The members whose lists this member does not have in full. */
   get awaited(): string[] {
-    return this.lists.filter(({ kind, complete }) => kind === 'old' && !complete).map(({ peer }) => peer)
+    const needed = this.init.previous ? 'old' : 'heir'
+    return this.lists.filter(({ kind, complete }) => kind === needed && !complete).map(({ peer }) => peer)
   }
 
   /** A moment has passed: what has failed or was denied is asked again. */
@@ -145,7 +145,9 @@ export class Heir {
 
   private isAttested(peers: ReadonlySet<string>): boolean {
     const { previous, present } = this.init
-    return [previous, present].some(({ members, t }) => members.filter((peer) => peers.has(peer)).length > t)
+    return (previous ? [previous, present] : [present]).some(
+      ({ members, t }) => members.filter((peer) => peers.has(peer)).length > t,
+    )
   }
 
   private holds([id, digest]: Item): boolean {

@@ -5,9 +5,9 @@ import * as z from 'zod'
 import { sha256 } from '#sha256'
 import type { Learned } from '../engine/journal.ts'
 import { afterReads } from '../platform/after-reads.ts'
-import { type Estate, itemsSchema, NOT_HELD, PRUNED, type Question } from './estate.ts'
+import { type Estate, itemsSchema, MAX_VALUES, NOT_HELD, PRUNED, type Question } from './estate.ts'
 import { Heir, type HeirInit, type HeirPorts, type Item, PAGE } from './heir.ts'
-import { parseJson } from './notes.ts'
+import { parseBounded } from './notes.ts'
 
 const TICK_MS = 250
 
@@ -97,7 +97,7 @@ export class Inheritance {
     question: Question,
   ): Promise<Answer | undefined> {
     const bytes = await this.ask(peer, question)
-    const answer = bytes && schema.safeParse(parseJson(toText(bytes))).data
+    const answer = bytes && schema.safeParse(parseBounded(bytes, MAX_VALUES)).data
     if (bytes !== undefined && answer === undefined) this.init.blame(peer)
     return answer
   }

@@ -1,14 +1,14 @@
 /** What passes from one epoch to the next besides the log: this serves the decisions of earlier epochs, and inherits them. */
-import { toString as toText } from 'uint8arrays/to-string'
 import type { Engine } from '../engine/engine.ts'
 import { TICK_MS } from '../memory/limits.ts'
 import { storedCondition } from '../memory/stored.ts'
 import { Requests, type RequestsComponents } from '../network/requests.ts'
 import type { Ledger } from '../store/ledger.ts'
-import { ANSWER_SIZE, ESTATE, Estate, questionSchema } from './estate.ts'
+import type { Terms } from './agenda.ts'
+import { ANSWER_SIZE, ESTATE, Estate, MAX_VALUES, questionSchema } from './estate.ts'
 import { type ListKind, PAGE } from './heir.ts'
 import { Inheritance } from './inheritance.ts'
-import { parseJson } from './notes.ts'
+import { parseBounded } from './notes.ts'
 import type { Records } from './ports.ts'
 import type { Seat } from './seat.ts'
 
@@ -63,6 +63,17 @@ export class Legacy {
     return this.requests.stop()
   }
 
+  /**
+   * The last committee, if this member goes by its word. One that has lost its store may have done so years
+   * after the handover, when the keys of those who left may be in any hands. It asks the present members alone.
+   */
+  get predecessors(): Terms | undefined {
+    const { previous, terms, storedShare } = this.init.seat.lineage
+    const isLate =
+      storedShare === undefined && terms.members.includes(this.init.self) && terms.members.length > 1
+    return isLate && !this.init.afresh ? undefined : previous
+  }
+
   doubt(): void {
     this.init.records.save(DOUBT_KEY, true)
   }
@@ -77,13 +88,13 @@ export class Legacy {
   /** Does nothing if this member has inherited in the present epoch. */
   inherit(engine: Engine): void {
     const { self, seat, ledger, records, act, fault, failed } = this.init
-    const { previous, terms, epoch } = seat.lineage
-    if (previous === undefined || seat.inherited === epoch) return
+    const { terms, epoch } = seat.lineage
+    if (seat.inherited === epoch) return
     this.inheritance = new Inheritance({
       self,
-      previous,
+      previous: this.predecessors,
       present: terms,
-      ownList: this.gives('old'),
+      ownList: this.predecessors !== undefined && this.gives('old'),
       estate: this.open(),
       ask: (peer, question, signal) => this.requests.ask(peer, question, signal),
       keep: (id, learned) => engine.gate.inherit(id, learned),
@@ -106,7 +117,7 @@ export class Legacy {
   }
 
   private async answer(peerId: string, bytes: Uint8Array): Promise<Uint8Array> {
-    const question = questionSchema.safeParse(parseJson(toText(bytes))).data
+    const question = questionSchema.safeParse(parseBounded(bytes, MAX_VALUES)).data
     if (question === undefined) this.init.fault(peerId, ESTATE)
     const answer =
       question && this.init.seat.lineage.epoch > 0 && (await this.open().answer(peerId, question))

@@ -140,10 +140,10 @@ export class Membership {
 
   /** Those from whom the log of earlier epochs can be had. */
   readonly sources: Sources = () => {
-    const { terms, previous } = this.seat.lineage
-    const peerIds = new Set([...(previous?.members ?? []), ...terms.members])
+    const groups = [this.legacy.predecessors ?? [], this.seat.lineage.terms].flat()
+    const peerIds = new Set(groups.flatMap(({ members }) => members))
     peerIds.delete(this.self)
-    return { peerIds: [...peerIds], faulty: Math.max(terms.t, previous?.t ?? 0) }
+    return { peerIds: [...peerIds], faulty: Math.max(...groups.map(({ t }) => t)), groups }
   }
 
   async listen(): Promise<void> {
@@ -248,7 +248,9 @@ export class Membership {
   private async copy({ length, root }: Landmark): Promise<void> {
     this.copying.abort()
     this.copying = new AbortController()
-    if (this.parts !== undefined || length <= this.init.history.written.length) return
+    // A member follows the log anyway, and a former one has stopped its own.
+    const isOut = this.seat.role === 'leaving' || this.seat.role === 'removed'
+    if (isOut || this.parts !== undefined || length <= this.init.history.written.length) return
     const head = { length, root: fromString(root, 'hex') }
     // It fails only when the attempt or the member has ended.
     await this.init.copy(head, this.sources, this.copying.signal).catch(() => {})

@@ -8,9 +8,9 @@
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'
-import { MAX_MEMBERS } from '../../protocols/core/group.ts'
 import { signatureSchema } from '../committee/handover.ts'
 import type { CommitteeMember } from '../committee/members.ts'
+import { listOf, peerName } from '../committee/validation.ts'
 
 /** Characters in a note's text, and in all the notes of one slot. */
 export const MAX_NOTE_SIZE = 2 ** 15
@@ -55,12 +55,12 @@ export interface SignedNote {
 
 export const count = z.int().min(0)
 export const hash = z.string().regex(/^[0-9a-f]{64}$/)
-export const peerName = z.string().regex(/^[1-9A-HJ-NP-Za-km-z]{1,128}$/)
-export const listOf = <Item>(item: z.ZodType<Item>): z.ZodType<Item[]> => z.array(item).max(MAX_MEMBERS)
+
+export const addressSchema = z.string().regex(/^[!-~]{1,256}$/)
 
 export const addedSchema = z.strictObject({
   peerId: peerName,
-  multiaddrs: z.array(z.string().regex(/^[!-~]{1,256}$/)).max(MAX_ADDRESSES),
+  multiaddrs: listOf(addressSchema, MAX_ADDRESSES),
 })
 
 export const failureSchema = z.strictObject({
@@ -114,4 +114,20 @@ export function parseJson(text: string): unknown {
   } catch {
     return undefined
   }
+}
+
+/**
+ * Undefined also if there are more than `most` values, by a count of the commas and brackets outside strings.
+ * A few bytes of JSON can cost a hundred times as much to read.
+ */
+export function parseBounded(bytes: Uint8Array, most: number): unknown {
+  const [quote, backslash, ...openers] = fromString('"\\,[{')
+  let [values, quoted] = [0, false]
+  for (let at = 0; at < bytes.length && values <= most; at++) {
+    const byte = bytes[at]
+    if (byte === quote) quoted = !quoted
+    else if (quoted) at += Number(byte === backslash)
+    else if (openers.includes(byte)) values++
+  }
+  return values > most ? undefined : parseJson(toText(bytes))
 }

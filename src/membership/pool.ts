@@ -39,13 +39,17 @@ export class Pool {
       .map(({ signed }) => signed)
   }
 
+  /** What this member passes on: the shortest first, up to eight slots' worth. */
+  relayed(): SignedNote[] {
+    return within(
+      8 * MAX_RIDER_SIZE,
+      this.pending().sort((a, b) => a.text.length - b.text.length),
+    )
+  }
+
   /** What this member's cut in `slot` should carry. If not all notes fit, each member gets its turn. */
   rider(slot: number): Uint8Array | undefined {
-    let size = 1
-    const notes = this.pending(slot).filter((signed) => {
-      size += JSON.stringify(signed).length + 1
-      return size <= MAX_RIDER_SIZE
-    })
+    const notes = within(MAX_RIDER_SIZE, this.pending(slot))
     return notes.length > 0 ? encodeRider(notes) : undefined
   }
 
@@ -116,4 +120,13 @@ export class Pool {
   private logged(member: number): number {
     return noteOf(this.init.agenda(), member)?.serial ?? 0
   }
+}
+
+/** The first of the notes that fit in so many bytes of JSON. */
+function within(room: number, notes: readonly SignedNote[]): SignedNote[] {
+  let size = 1
+  return notes.filter((signed) => {
+    size += JSON.stringify(signed).length + 1
+    return size <= room
+  })
 }

@@ -3,7 +3,7 @@
  * the rules of the files beside this one. `hear` only files a view, and `advance` does all that has become due.
  */
 import type { Committee } from '../committee/committee.ts'
-import { type Chain, seatingsOf } from '../committee/handover.ts'
+import { type Chain, hashOf, seatingsOf } from '../committee/handover.ts'
 import { type CommitteeMember, orderMembers } from '../committee/members.ts'
 import { CEREMONY_KEY, Ceremony, type CeremonyRecord } from './ceremony.ts'
 import { Council, type Outcome } from './council.ts'
@@ -37,6 +37,8 @@ export class Seat {
   private signatures: Signatures | undefined
   /** The peers whose chain is being checked, or has been false in this epoch. */
   private readonly checked = new Set<string>()
+  /** While this peer has no chain: the hash of the one that each member has shown. */
+  private readonly shown = new Map<string, string>()
   /** Former members that know it, each with the last epoch of its seat, since one may come back and leave again. */
   private readonly told: Map<string, number>
   /** The latest epoch whose members have had all they need of this leaver. */
@@ -134,7 +136,7 @@ export class Seat {
     const theirs = this.views.get(peer)
     const lacks =
       theirs !== undefined && (theirs.epoch < epoch || (theirs.epoch === epoch && theirs.chainless))
-    const notes = (terms.members.includes(peer) && council?.pool.pending()) || []
+    const notes = (terms.members.includes(peer) && council?.pool.relayed()) || []
     const claim = council?.claim
     const ceremony = this.ceremony?.viewFor(peer, this.partOf(peer, this.ceremony.record.attempt))
     return {
@@ -267,8 +269,20 @@ export class Seat {
     ports.checkChain(chain, [lineage.committee, committee], (holds) => {
       if (!holds || chain.handovers.length !== committee.epoch) return ports.blame(from)
       this.checked.delete(from)
-      if (isNews()) this.adopt(chain, committee)
+      if (isNews() && this.isVouched(from, chain)) this.adopt(chain, committee)
     })
+  }
+
+  /**
+   * A committee's file fixes the chain before it, but for where the log stood when it took over. Unless
+   * that committee has signed a further handover, t + 1 of its members must show the same.
+   */
+  private isVouched(from: string, chain: Chain): boolean {
+    const { epoch, terms } = this.lineage
+    if (chain.handovers.length > epoch) return true
+    const hash = hashOf(chain)
+    if (terms.members.includes(from)) this.shown.set(from, hash)
+    return [...this.shown.values()].filter((other) => other === hash).length > terms.t
   }
 
   private adopt(chain: Chain, committee: Committee): void {

@@ -11,15 +11,15 @@ import {
   type Succession,
   signatureSchema,
 } from '../committee/handover.ts'
+import { listOf, peerName } from '../committee/validation.ts'
 import type { Running } from './agenda.ts'
 import {
   addedSchema,
+  addressSchema,
   count,
   type Failure,
   failureSchema,
   hash,
-  listOf,
-  peerName,
   type SignedNote,
   signedNotesSchema,
 } from './notes.ts'
@@ -68,7 +68,19 @@ export interface View {
   readonly settled?: true
 }
 
-const committeeSchema = z.unknown().transform((data, context) => {
+/** The fingerprint leaves addresses out, so those that would be costly to read can be too. */
+const addressesSchema = z
+  .array(z.unknown())
+  .transform((all) => all.slice(0, 16).filter((address) => addressSchema.safeParse(address).success))
+
+const boundedCommitteeSchema = z.looseObject({
+  members: listOf(z.looseObject({ peerId: peerName, multiaddrs: addressesSchema })),
+  coinKeys: z
+    .record(z.string(), z.unknown())
+    .refine((sets) => listOf(listOf(hash)).safeParse(Object.values(sets)).success),
+})
+
+const committeeSchema = boundedCommitteeSchema.transform((data, context) => {
   try {
     return parseCommittee(data)
   } catch {
@@ -100,7 +112,7 @@ export const viewSchema: z.ZodType<View> = z.strictObject({
   ceremony: z
     .strictObject({
       attempt: count,
-      dealing: z.array(partSchema).max(8).optional(),
+      dealing: listOf(partSchema, 8).optional(),
       confirmation: z.strictObject({ fingerprint: hash, digests: listOf(hash) }).optional(),
       failure: failureSchema.optional(),
     })

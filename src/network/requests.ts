@@ -15,6 +15,8 @@ import { dropStream, isDropped, openStream } from './stream-gate.ts'
 const IN_FLIGHT = 4
 /** A stream on which nothing has moved for this long is given up. An answer must begin within it. */
 const SILENCE_MS = 30_000
+/** A question must be whole by then, so that a peer cannot have its beginning held for ever. */
+const QUESTION_MS = 60_000
 
 export interface RequestsComponents extends PathsComponents {
   registrar: Registrar
@@ -120,7 +122,13 @@ export class Requests {
       gone.abort(),
     )
     try {
-      const question = await this.read(stream, connection, this.init.maxQuestion)
+      const late = setTimeout(
+        () => this.streams.get(stream)?.(new Error('the question is late')),
+        QUESTION_MS,
+      )
+      const question = await this.read(stream, connection, this.init.maxQuestion).finally(() =>
+        clearTimeout(late),
+      )
       write(stream, await this.init.answer(peerId, question, gone.signal))
       close(stream)
     } catch (error) {

@@ -54,6 +54,7 @@ export class Epochs {
   /** Each move waits for the one before it. */
   private moves = Promise.resolve()
   private connected = false
+  private dismissed = false
   private ended = false
 
   /** Once the ledger is open and the log is loaded. */
@@ -138,9 +139,13 @@ export class Epochs {
     this.since = performance.now()
     this.hasShare = lineage.share !== undefined
     this.session = undefined
+    this.latest?.engine.retire(HANDED_OVER)
     this.latest?.end(HANDED_OVER)
     if (this.latest !== undefined) log.leave()
-    if (role === 'leaving' || role === 'removed') this.init.dismissed(lineage.epoch)
+    if (role === 'leaving' || role === 'removed') {
+      this.dismissed = true
+      this.init.dismissed(lineage.epoch)
+    }
 
     const { signal } = this.moving
     const change = { epoch: lineage.epoch, committee: structuredClone(lineage.committee) }
@@ -150,7 +155,10 @@ export class Epochs {
       this.announced = change.epoch
       signal.throwIfAborted()
       if (role === 'removed') this.init.announce('removed', change)
-      if (this.maySit) await this.enter(signal)
+      if (!this.maySit) return
+      if (this.dismissed)
+        throw new NotRunningError('This member was removed, and has a seat again. Start it anew.')
+      await this.enter(signal)
     }
     this.moves = this.moves.then(move).catch((error: Error) => void (signal.aborted || failed(error)))
   }

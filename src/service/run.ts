@@ -166,7 +166,7 @@ export class Run {
       ledger,
       log,
       transfer,
-      seated: () => this.seat(),
+      seated: () => this.unseated.resolve(SEAT),
       dismissed: (epoch) =>
         this.end(
           new RemovedError(
@@ -182,12 +182,6 @@ export class Run {
     await transfer.start()
     await this.proofs.start()
     await epochs.start()
-  }
-
-  private seat(): void {
-    if (this.ended instanceof RemovedError) {
-      this.fail(new NotRunningError('This member was removed, and has a seat again. Start it anew.'))
-    } else this.unseated.resolve(SEAT)
   }
 
   private end(reason: Error): void {

@@ -84,8 +84,7 @@ export class Haul implements Stage {
 
   /** An honest peer has pruned the items below this one. */
   private get pruned(): number {
-    const { all, faulty } = this.suppliers
-    return all.map((peerId) => this.keptFrom.get(peerId) ?? 0).sort((a, b) => b - a)[faulty] ?? 0
+    return this.suppliers.honestlyReached((peerId) => this.keptFrom.get(peerId) ?? 0)
   }
 
   private lacks(peerId: string, item: number): boolean {

@@ -47,6 +47,12 @@ export class Suppliers {
     return this.sources().faulty
   }
 
+  /** The highest number that an honest peer has reached, by what each says. */
+  honestlyReached(numberOf: (peerId: string) => number): number {
+    const { peerIds, faulty, groups = [{ members: peerIds, t: faulty }] } = this.sources()
+    return Math.max(...groups.map(({ members, t }) => members.map(numberOf).sort((a, b) => b - a)[t] ?? 0))
+  }
+
   /** Those that can be asked now, the one that has waited longest first. */
   get free(): string[] {
     const { all } = this

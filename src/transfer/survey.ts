@@ -19,7 +19,9 @@ export class Survey implements Stage {
 
   /** The usable ones, the newest first. */
   get vouched(): SnapshotName[] {
-    const vouched = [...this.named.values()].filter(({ by }) => by.size > this.suppliers.faulty)
+    const vouched = [...this.named.values()].filter(
+      ({ by }) => this.suppliers.honestlyReached((peerId) => Number(by.has(peerId))) > 0,
+    )
     return vouched.map(({ name }) => name).sort((a, b) => b.index - a.index)
   }
 

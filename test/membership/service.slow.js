@@ -1,3 +1,5 @@
+import { encode as varint } from 'uint8-varint'
+import { concat } from 'uint8arrays/concat'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { Keygen } from '../../protocols/keygen/keygen.ts'
@@ -252,4 +254,33 @@ test('a member that a restoration has left behind stops at the handover that fol
   await kept.start()
   await eventually(() => expect(kept.service.status().failure).toContain('restored from a backup'))
   expect(kept.service.status().epoch).toBe(0)
+})
+
+test('a newcomer starts from the file of a later epoch, and views that are costly to read are refused', async () => {
+  const { peers } = await found(4)
+  const [present] = await change(peers, {})
+  const [newcomer] = await enlist(1, present)
+  const [faulty, victim, ...rest] = peers
+  const chain = (fields) => ({
+    version: 1,
+    protocol: 'hash',
+    first: { fingerprint: present.fingerprint, members: [] },
+    handovers: [],
+    ...fields,
+  })
+  const costly = [
+    chain({ handovers: new Array(1_000_000).fill({}) }),
+    chain({ first: { fingerprint: present.fingerprint, members: [`1${'z'.repeat(1_000_000)}`] } }),
+  ]
+  for (const [at, one] of costly.entries()) {
+    const view = bytes(
+      JSON.stringify({ run: 0, serial: 0, view: { epoch: 9, chain: { chain: one, committee: present } } }),
+    )
+    const target = [victim, rest[0]][at]
+    const stream = await faulty.node.dialProtocol(target.node.peerId, '/ocior/members/2.0.0')
+    stream.send(concat([varint(view.length), view]))
+    await eventually(() => expect(target.faults).toEqual([expect.objectContaining({ protocol: 'members' })]))
+  }
+  await change(peers, { add: [newcomer] })
+  await agree([...peers, newcomer], 'after')
 })
