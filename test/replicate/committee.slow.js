@@ -16,7 +16,11 @@ test('a member that is behind the pruned log is brought up from a snapshot, and 
   const early = []
   for (const member of [0, 1, 2]) early.push(await run(committee, member, inits[member]))
   const entries = numbered(0, 47)
-  const results = await Promise.all(entries.map((entry, at) => early[at % 3].replica.submit(bytes(entry))))
+  const submit = (entry, at) => early[at % 3].replica.submit(bytes(entry))
+  const results = []
+  // In several slots, since the others can still supply one that holds a kept entry.
+  for (const from of [0, 20, 40])
+    results.push(...(await Promise.all(entries.slice(from, from + 20).map(submit))))
   await early[0].replica.sync()
   expect(results.map((length) => early[0].machine.items[length - 1])).toEqual(entries)
   await eventually(() => expect(early.map(({ service }) => service.status().log.first)).toEqual([40, 40, 40]))
