@@ -86,6 +86,8 @@ test('of rival compare-and-sets in the key-value store one wins, and the data ou
   const { dirs } = await testnet(4)
   const before = dirs.map(keyValue)
   for (const value of ['red', 'blue', 'red']) expect(await before[0].ask(`set colour ${value}`)).toBe('true')
+  // So large an entry makes a snapshot due, from which the members then start.
+  expect(await before[0].ask(`set large ${'x'.repeat(2 ** 21 + 1)}`)).toBe('true')
   const rivals = await Promise.all(before.map(({ ask }, at) => ask(`cas colour red ${at}`)))
   expect(rivals.toSorted()).toEqual(['false', 'false', 'false', 'true'])
   await Promise.all(before.map(({ kill }) => kill()))

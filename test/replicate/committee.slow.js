@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { mvba, replicate } from '../../src/index.ts'
-import { collect, named } from '../engine/helpers.js'
+import { collect, named, warm } from '../engine/helpers.js'
 import { MapStore } from '../log/helpers.js'
 import { bytes, eventually, TestCommittee } from '../support/committee.js'
 import { List, numbered } from './helpers.js'
@@ -100,4 +100,16 @@ test('decided values are pruned by ID, by count and by retention, and stay liste
   for (const retain of [100, null, { entry: 5 }, { entries: -1 }, { decisions: 0.5 }]) {
     expect(() => mvba({ committee: committee.committee, keyShare, retain })).toThrow(/retain/)
   }
+})
+
+test('a member that has lost its store gets back the digests of pruned decisions, and proves them', async () => {
+  const committee = await warm(4)
+  await Promise.all(committee.services.map((service) => service.pruneDecisions({ id: 'warm' })))
+  await committee.nodes[0].stop()
+  const service = await committee.start(0, { streams: 'shared', store: new MapStore() })
+  await eventually(async () => expect(await collect(service.decisions())).toEqual(['warm']))
+  await expect(service.propose('warm', bytes('again'))).rejects.toThrow(/the other members had pruned/)
+  expect(service.status().problems.map(({ kind }) => kind)).toContain('behind')
+  const statement = async (prover) => (await prover.prove({ id: 'warm' })).split('\n\n—')[0]
+  expect([await statement(service), committee.faults]).toEqual([await statement(committee.services[1]), []])
 })
