@@ -113,7 +113,9 @@ export class Council {
 
   get claim(): Claim {
     const { attempt, running } = this.agenda
-    return { attempt, ...(running && { running: { ...running, root: this.sitting.rootAt(running.length) } }) }
+    if (running === undefined) return { attempt }
+    const { roster, added, length } = running
+    return { attempt, running: { roster, added, length, root: this.sitting.rootAt(length) } }
   }
 
   /** The agenda after a slot whose cut has `rider`. `length` is that of the log before it. */

@@ -28,7 +28,7 @@ export function makeHeir(world: World, self: Peer, process: Process, epoch: Epoc
   const { referee, traitors } = world
   const { lineage } = process.seat
   const previous = lineage.previous as Terms
-  /** An honest peer answers only while it runs, and knows the epoch. */
+  /** An honest peer answers only while it runs, and is in the same epoch. */
   function ask<Answer>(
     peerId: string,
     then: (answer: Answer | undefined) => void,
@@ -38,7 +38,7 @@ export function makeHeir(world: World, self: Peer, process: Process, epoch: Epoc
     const peer = world.peer(peerId)
     process.later(CHANNEL.answer + peer.number, () => {
       if (process.heir !== heir) return
-      const knows = (peer.process?.seat.lineage.epoch ?? -1) >= epoch.number
+      const knows = peer.process?.seat.lineage.epoch === epoch.number
       then(peer.faulty ? falsely() : knows ? honestly(peer) : undefined)
     })
   }

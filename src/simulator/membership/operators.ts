@@ -36,7 +36,7 @@ export class Operators {
     }
   }
 
-  /** n − t honest members approve, some of them after a rival roster. It must go through with no timer. */
+  /** n − t honest members approve, some after a rival roster or after giving up. It must go through with no timer. */
   private change(epoch: Epoch, roster: readonly Peer[]): void {
     const { world } = this
     const { random } = world
@@ -50,7 +50,13 @@ export class Operators {
       )
       world.referee.reached.add('had rival rosters')
     }
-    this.approve(epoch, approving, roster)
+    const wish = this.approve(epoch, approving, roster)
+    if (random.chance(0.15)) {
+      this.order(epoch, approving[0], 3 + random.below(6), (council) => {
+        council.giveUp()
+        council.approve(wish)
+      })
+    }
     const sleeper = epoch.honest.find((peer) => !approving.includes(peer) && !roster.includes(peer))
     if (random.chance()) sleeper?.crash(0)
     if (!world.run(() => world.present !== epoch)) {
@@ -110,9 +116,10 @@ export class Operators {
     const roster = this.roster(epoch)
     const cheater = roster.find(({ faulty }) => faulty)
     if (cheater === undefined) return
-    const kind = random.pick(CHEATS)
+    const kind = random.pick([...CHEATS, 'twoFaces'] as const)
     const [victim, spared] = random.shuffled(roster.filter(({ faulty }) => !faulty))
-    const victims = world.peers.filter((peer) => peer === victim || (peer !== spared && random.chance()))
+    const share = random.pick([0.5, 0.8])
+    const victims = world.peers.filter((peer) => peer === victim || (peer !== spared && random.chance(share)))
     traitors.plot({ kind, cheater, victims })
     this.approve(epoch, this.quorum(epoch), roster)
     this.settle()

@@ -127,7 +127,7 @@ export class Process {
     const council = seat.council ?? this.sit()
     if (council === undefined) return
     const epoch = world.epochs[this.epoch]
-    this.heir?.advance()
+    if (!world.isStalled(this.peer, CHANNEL.heir)) this.heir?.advance()
     if (this.heir?.done) {
       this.heir = undefined
       seat.inherit()
@@ -158,7 +158,10 @@ export class Process {
     epoch.begun = this.stirred = true
     const app = new App(world, peer, this, epoch)
     this.app = app
-    if (seat.inherited < this.epoch) this.heir = makeHeir(world, peer, this, epoch)
+    if (seat.inherited < this.epoch) {
+      this.heir = makeHeir(world, peer, this, epoch)
+      if (world.random.chance(0.15)) world.stall(peer, CHANNEL.heir, 0)
+    }
     return seat.sit({
       agenda: () => this.log.agenda,
       ending: () => endingOf(this.log),

@@ -23,6 +23,10 @@ function demand(holds: unknown, kind: string, detail: () => string): void {
   if (!holds) throw new Violation(kind, detail())
 }
 
+function hasInherited({ disk }: Peer, { number }: Epoch): boolean {
+  return (disk.written<number>('inherited') ?? 0) >= number
+}
+
 export class Referee {
   readonly reached = new Set<string>()
   /** By ID: the decision, and the epoch that made it. */
@@ -87,6 +91,11 @@ export class Referee {
       demand(after && after.serial >= serial, 'lemma', () => `an old note of ${members[member]} counts again`)
       const reopened = closing?.attempt === agenda.attempt && after?.closing === undefined
       if (reopened && !members[member].faulty) this.reached.add('took a closing back')
+    }
+    for (const { member, closing } of notes) {
+      const peer = members[member]
+      const early = closing !== undefined && !peer.faulty && !hasInherited(peer, epoch)
+      demand(!early, 'lemma', () => `${peer} closes before it has inherited`)
     }
     if (agenda.attempt > before.attempt) this.reached.add('called off an attempt')
     if (ended !== undefined) this.ended(epoch, ended)
@@ -161,9 +170,7 @@ export class Referee {
     const next = epochs.at(epochs.findLastIndex(({ left, members }) => left && members.includes(peer)) + 1)
     demand(next && !next.members.includes(peer), 'lost', () => `${peer} exits, and has a seat`)
     if (next === undefined || next.left) return
-    const heirs = next.honest.filter(
-      ({ disk }) => (disk.written<number>('inherited') ?? 0) >= next.number,
-    ).length
+    const heirs = next.honest.filter((heir) => hasInherited(heir, next)).length
     demand(heirs > next.t, 'lemma', () => `${peer} exits while ${heirs} honest members have inherited`)
   }
 

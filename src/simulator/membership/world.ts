@@ -15,7 +15,17 @@ import { Referee, Violation } from './referee.ts'
 import { Traitors } from './traitors.ts'
 
 /** A peer's channels. To `topic` is added the number of an ID, and to `link` and `answer` that of a peer. */
-export const CHANNEL = { start: 0, log: 1, port: 2, operator: 3, topic: 4, link: 64, answer: 128, all: 192 }
+export const CHANNEL = {
+  start: 0,
+  log: 1,
+  port: 2,
+  operator: 3,
+  heir: 4,
+  topic: 5,
+  link: 64,
+  answer: 128,
+  all: 192,
+}
 
 /** Far more than any run takes that comes to an end. */
 const MOST_ROUNDS = 5000
@@ -78,12 +88,16 @@ export class World {
 
   /** Whether what is due on this channel happens now. */
   lets(peer: Peer, channel: number): boolean {
-    const { plan, random, stalled } = this
-    if (stalled.size > 0 && stalled.has(peer.number * CHANNEL.all + channel)) return false
+    const { plan, random } = this
+    if (this.isStalled(peer, channel)) return false
     this.busy = true
     const dice = random.fraction()
     if (dice < plan.stall && this.stalls-- > 0) this.stall(peer, channel, random.pick([0, 0.1, 0.3]))
     return dice >= plan.stall + plan.lag
+  }
+
+  isStalled(peer: Peer, channel: number): boolean {
+    return this.stalled.size > 0 && this.stalled.has(peer.number * CHANNEL.all + channel)
   }
 
   stall(peer: Peer, channel: number, chance: number): void {
