@@ -28,6 +28,9 @@ export interface Goal {
 }
 
 export class Job {
+  /** Whether it only waits for its last write, so that no other job may cut in. */
+  ending = false
+
   private readonly stages: Generator<Stage, void>
   private readonly suppliers: Suppliers
   private stage: Stage | undefined
@@ -70,6 +73,7 @@ export class Job {
     yield this.haul(entriesCargo(lasting, head.length))
     yield* this.fetchSnapshot()
     this.stop()
+    this.ending = true
     if (point !== undefined && point.slots > history.applied.slots) history.jump(point)
     arrived?.()
     yield this.written()

@@ -216,6 +216,7 @@ export class Transfer implements Carrier {
 
   /** The furthest jump goes first, since it leaves nothing to do for the others, whose sources may be gone. */
   private get foremost(): Wish | undefined {
-    return [...this.wishes].sort((a, b) => (b.point?.slots ?? -1) - (a.point?.slots ?? -1))[0]
+    const wishes = [...this.wishes].sort((a, b) => (b.point?.slots ?? -1) - (a.point?.slots ?? -1))
+    return wishes.find((wish) => wish === this.job?.goal && this.job.ending) ?? wishes[0]
   }
 }
