@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { Leaves } from '../../src/log/leaves.ts'
 import { Random } from '../../src/simulator/random.ts'
+import { hex } from '../support/hex.js'
 
 const SHAPE = { generation: 2 ** 14, topBits: 9, bucketRows: 40, filterBytes: 2 ** 16 }
 const COUNT = 5 * SHAPE.generation + 777
@@ -82,4 +83,17 @@ test('leaves are found while their prints move to the store, whatever write a cr
   expect(wrong).toEqual([])
   // The filter is as large as it may be, with 6.4 bits for each print, and a search reads two buckets.
   expect(disk.reads).toBeLessThan(20_000 / 5)
+})
+
+test('a print is stored as it always was', () => {
+  const disk = new SlowDisk()
+  const leaves = new Leaves(disk, 0x1234_5678_9abc, SHAPE)
+  const all = randomLeaves(new Random(2), SHAPE.generation)
+  for (let at = 0; at < all.length; at += 32) leaves.add(all, at)
+  leaves.turn()
+  disk.write()
+  expect(hex(disk.get('log/prints'))).toBe('123456789abc0000000000000100')
+  expect(hex(disk.get('log/print/9/3').subarray(0, 17))).toMatchInlineSnapshot(
+    `"0001821f0100000117018d84ff00000187"`,
+  )
 })
