@@ -188,7 +188,8 @@ export class Canvass {
   private demand(): void {
     const { lasting, peers, witness } = this.parts
     const { length } = lasting.history.applied
-    const index = length + 2 * (length - (this.lastLength ?? length))
+    // At a steady rate the log is there in half the time that the last try took.
+    const index = length + Math.ceil((length - (this.lastLength ?? length)) / 2)
     this.lastLength = length
     this.demanded = { index, age: 0 }
     if (lasting.snapshots.newest?.index === index) this.tried = undefined
