@@ -1,6 +1,7 @@
 // The space of what is deleted comes back by itself. `npm run test:slow -- space` prints the figures of docs/storage.md.
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { eventually } from '../support/committee.js'
 import { scratch } from '../support/processes.js'
@@ -37,6 +38,21 @@ test('old values give their space back, also if the store is closed in between',
   const left = []
   for await (const [key] of store.entries('')) left.push(key)
   expect(left).toHaveLength(81)
+})
+
+test('what a listing can see stays until it ends, and then gives its space back', async () => {
+  const dir = await scratch()
+  const store = await opened(dir)
+  await store.write(new Map(range(8).map((at) => [`decision/${at}`, randomBytes(MIB)])))
+  const listing = store.entries('')
+  await listing.next()
+  await store.write(new Map(range(8).map((at) => [`decision/${at}`, undefined])))
+  // Long enough for a compaction, which would move the values where no later one finds them.
+  await sleep(2500)
+  let rest = 0
+  for await (const [, value] of listing) rest += value.length
+  expect(rest).toBe(7 * MIB)
+  await shrinks(dir, MIB)
 })
 
 const LOADS = {

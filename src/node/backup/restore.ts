@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto'
 import { toString as toText } from 'uint8arrays/to-string'
 import type { Committee } from '../../committee/committee.ts'
-import { decodeChain, isOn } from '../../committee/handover.ts'
+import { chainSchema, isOn } from '../../committee/handover.ts'
 import { nextRestoration, RESTORATION_KEY } from '../../memory/restoration.ts'
 import { firstRecord } from '../../memory/stored.ts'
 import { encodeFormat, FORMAT_KEY, type Owner, readFormat, seal, unseal } from '../../store/format.ts'
@@ -86,7 +86,7 @@ function checkFits(
   wholeCommittee: boolean,
 ): void {
   const stored = noted.get(CHAIN_KEY)
-  const chain = stored && decodeChain(stored)
+  const chain = stored && chainSchema.safeParse(JSON.parse(toText(stored)).value).data
   if (format.committee !== owner.committee && !(chain && isOn(chain, committee))) {
     throw new BadBackup(
       `is a backup of the committee ${format.committee}, and this member's is ${owner.committee}. Check the file and the folder.`,

@@ -11,6 +11,7 @@ import type { Waste } from './waste.ts'
 
 const MIB = 2 ** 20
 const LOOK_MS = 1000
+const LISTED_MS = 100
 /** A store that has taken less than this since the last look is quiet. */
 const QUIET_BYTES = 16 * 1024
 /** The part of a family that must be waste, so that at most nine bytes are rewritten for one that comes back. */
@@ -67,7 +68,7 @@ export class Sweeper {
       await this.rest(LOOK_MS)
       const quiet = this.written < QUIET_BYTES
       settled &&= this.written === 0
-      if (settled || this.store.isListed()) continue
+      if (settled) continue
       const families = await this.due(quiet)
       if (families.length > 0) await this.sweep(families)
       else settled = quiet
@@ -91,18 +92,23 @@ export class Sweeper {
     const swept = families.map((family) => [family, store.waste.bytes.get(family) ?? 0] as const)
     // A new table can go straight to the last level that has any, and there LevelDB merges it only with
     // what comes from above. So it is made first, and each slice then sends a deletion down after it.
+    await this.unlisted()
     await store.compact(BEYOND + BEYOND, BEYOND + BEYOND)
     for (const [family, bytes] of swept) {
       for (const [from, to] of slices(rangeOf(family), store.tables())) {
+        await this.unlisted()
         const [began, before] = [performance.now(), this.written]
         await store.save(to)
         await store.compact(from, to)
         await this.rest(this.written - before < QUIET_BYTES ? 0 : REST * (performance.now() - began))
-        if (store.isListed()) return
       }
       store.waste.add(family, -bytes)
     }
     await store.save()
+  }
+
+  private async unlisted(): Promise<void> {
+    while (this.store.isListed()) await this.rest(LISTED_MS)
   }
 
   private rest(ms: number): Promise<void> {
