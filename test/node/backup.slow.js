@@ -4,8 +4,9 @@ import { rm, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { BackupReader } from '../../src/node/backup/file.ts'
+import { readToken } from '../../src/node/folder/files.ts'
 import { eventually } from '../support/committee.js'
-import { ocior } from '../support/processes.js'
+import { freePorts, ocior } from '../support/processes.js'
 import { Testnet } from '../support/testnet.js'
 import { alone, expectError } from './member.js'
 
@@ -128,6 +129,43 @@ test('a member goes on from its own backup, and one that is wrongly restored alo
   expect(await call(member, '/v1/decision?id=late')).toBe('after')
   expect(await net.read(member, 1)).toEqual(['entry'])
   expect([1, 2].map((number) => existsSync(`${store}.replaced-${number}`))).toEqual([true, true])
+})
+
+test("a committee that has changed comes back from its newcomer's backup, and everyone's vault", async () => {
+  const { net, start, kill, decide, append, file } = await running(4)
+  const [leaver, ...staying] = net.members
+  await decide(net.members, 'old', 'before')
+  const port = await freePorts(2)
+  const newcomer = { dir: join(net.dir, 'newcomer'), apiPort: port + 1 }
+  const where = [
+    '--dir',
+    newcomer.dir,
+    '--listen',
+    `/ip4/127.0.0.1/tcp/${port}`,
+    '--api-port',
+    newcomer.apiPort,
+  ]
+  const [address] = (await succeeds('enlist', ...where, join(leaver.dir, 'committee.json'))).stdout.split(
+    '\n',
+  )
+  newcomer.token = await readToken(newcomer.dir)
+  await start([newcomer])
+  const change = ['--add', address, '--remove', net.committee.members[0].peerId]
+  await Promise.all(staying.map(({ dir }) => succeeds('change', '--dir', dir, ...change)))
+  const members = [newcomer, ...staying]
+  await decide(members, 'second', 'in the second epoch')
+  expect(await append(newcomer, 'entry')).toBe(0)
+  await succeeds('backup', '--dir', newcomer.dir, '--shareable', file)
+  await kill([leaver, ...members])
+
+  const back = members.slice(0, 3)
+  for (const { dir } of back) await rm(join(dir, 'store'), { recursive: true })
+  await Promise.all(back.map(({ dir }) => succeeds('restore', '--dir', dir, '--whole-committee', file)))
+  await start(back)
+  expect(await decide(back, 'old', 'another')).toEqual(Array(3).fill('before'))
+  expect(await decide(back, 'new', 'after')).toEqual(Array(3).fill('after'))
+  expect(await append(staying[0], 'next')).toBe(1)
+  expect(await net.read(newcomer, 2)).toEqual(['entry', 'next'])
 })
 
 test('a kill during a restore leaves the old store, and the command can be repeated', async () => {
