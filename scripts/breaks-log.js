@@ -14,7 +14,7 @@ const [ports, replica, shelf] = ['ports', 'replica', 'shelf'].map(at)
 const [fetcher, peers, sync] = ['fetcher', 'peers', 'sync'].map(at)
 const [canvass, witness, rescue, lasting] = ['canvass', 'witness', 'rescue', 'lasting'].map(at)
 const [sweeper, snapshots, point] = ['sweeper', 'snapshots', 'point'].map(at)
-const [cargo, haul, survey, job] = ['cargo', 'haul', 'survey', 'job'].map(within('transfer'))
+const [cargo, suppliers, survey, job] = ['cargo', 'suppliers', 'survey', 'job'].map(within('transfer'))
 
 export const BREAKS = [
   ports('a certificate of t signatures', 'Math.max(t + 1, Math.min(n, 2))', 'Math.max(t, 1)'),
@@ -73,7 +73,11 @@ export const BREAKS = [
   peers("believes t members' heads", 'claims[this.terms.t]', 'claims[0]'),
   peers('compares logs of different lengths', 'this.history.headAt(theirs.slots)', 'this.history.written'),
   slots('forgets its proposal', 'this.ports.disk.put(PROPOSAL_KEY, cut)', ''),
-  slots('proposes without a reason', 'chosen.length === 0 && this.lastOpened !== this.next', 'false'),
+  slots(
+    'proposes without a reason',
+    'chosen.length === 0 && rider === undefined && this.lastOpened !== this.next',
+    'false',
+  ),
   sync('waits for t + 1 claims', '.length < n - t', '.length < t + 1'),
   sync(
     'claims only what is applied',
@@ -114,7 +118,7 @@ export const BREAKS = [
   ),
   cargo('leaves are not checked', 'if (!runHolds(head, from, run, path)) return undefined', ''),
   cargo('entries are not checked', 'return holds ? values : undefined', 'return values'),
-  haul('believes t peers that have pruned', 'b - a)[faulty]', 'b - a)[0]'),
-  survey("believes t peers' snapshot", 'by.size > this.suppliers.faulty', 'by.size > 0'),
+  suppliers('believes t peers that have pruned', 'b - a)[t]', 'b - a)[0]'),
+  survey("believes t peers' snapshot", 'Number(by.has(peerId))', '1'),
   job('jumps without the entries', 'yield this.haul(entriesCargo(lasting, head.length))', ''),
 ]

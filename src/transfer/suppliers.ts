@@ -43,14 +43,18 @@ export class Suppliers {
     return this.sources().peerIds
   }
 
-  get faulty(): number {
-    return this.sources().faulty
-  }
-
   /** The highest number that an honest peer has reached, by what each says. */
   honestlyReached(numberOf: (peerId: string) => number): number {
-    const { peerIds, faulty, groups = [{ members: peerIds, t: faulty }] } = this.sources()
-    return Math.max(...groups.map(({ members, t }) => members.map(numberOf).sort((a, b) => b - a)[t] ?? 0))
+    const reached = this.groups.map(({ members, t }) => members.map(numberOf).sort((a, b) => b - a)[t] ?? 0)
+    return Math.max(...reached)
+  }
+
+  /** Whether this holds of all but t of the peers of each committee. */
+  allButFaulty(holds: (peerId: string) => boolean): boolean {
+    const others = this.all.filter((peerId) => !holds(peerId))
+    return this.groups.every(
+      ({ members, t }) => others.filter((peerId) => members.includes(peerId)).length <= t,
+    )
   }
 
   /** Those that can be asked now, the one that has waited longest first. */
@@ -108,5 +112,10 @@ export class Suppliers {
 
   stop(): void {
     for (const { cancel } of this.peers.values()) cancel?.()
+  }
+
+  private get groups(): readonly { readonly members: readonly string[]; readonly t: number }[] {
+    const { peerIds, faulty, groups = [{ members: peerIds, t: faulty }] } = this.sources()
+    return groups
   }
 }

@@ -8,7 +8,8 @@ import type { Answer } from './wire.ts'
 
 export class Survey implements Stage {
   private readonly answered = new Set<string>()
-  private empty = 0
+  /** Those of them that have had none. */
+  private readonly empty = new Set<string>()
   /** By name, as text. */
   private readonly named = new Map<string, { name: SnapshotName; by: Set<string> }>()
 
@@ -27,7 +28,7 @@ export class Survey implements Stage {
 
   /** Whether no snapshot has ever been signed, since too few peers are left that may have had one. */
   get barren(): boolean {
-    return this.empty >= this.suppliers.all.length - this.suppliers.faulty
+    return this.suppliers.allButFaulty((peerId) => this.empty.has(peerId))
   }
 
   turn(): boolean {
@@ -50,7 +51,7 @@ export class Survey implements Stage {
     if (list.length % SNAPSHOT_NAME_SIZE !== 0 || list.length > NAMES_KEPT * SNAPSHOT_NAME_SIZE)
       return 'false'
     this.answered.add(peerId)
-    if (list.length === 0) this.empty++
+    if (list.length === 0) this.empty.add(peerId)
     for (const cursor = new Cursor(list); cursor.more; ) {
       const name = readName(cursor)
       if (!this.isUsable(name)) continue
