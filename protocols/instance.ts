@@ -7,7 +7,7 @@
  * gives the same numbered messages in the same order.
  */
 import { CATALOGUE } from './catalogue.ts'
-import type { Agreement } from './core/agreement.ts'
+import type { Agreement, Naming, Wait } from './core/agreement.ts'
 import { type Frame, type Outgoing, WHOLE } from './core/frame.ts'
 import { committeeGroup } from './core/group.ts'
 import type { Output } from './core/router.ts'
@@ -39,7 +39,7 @@ export interface Step extends Output {
   readonly decision: Uint8Array | undefined
 }
 
-/** Whether these words of `waitingFor` mean that this member or an honest other has decided. */
+/** Whether these words of `wait` mean that this member or an honest other has decided. */
 export function meansDecided(words: string): boolean {
   return /^the decision,|members to decide$/.test(words)
 }
@@ -171,19 +171,32 @@ export class Instance {
     return this.context.router.missingAt(member, received)
   }
 
-  /** Notes that `member` says it has proposed. This changes `waitingFor` and nothing else. */
+  /** Notes that `member` says it has proposed. This changes `wait` and nothing else. */
   noteProposer(member: number): void {
     this.context.proposers.add(member)
   }
 
-  /** In words, for an operator. */
-  waitingFor(): string {
+  wait(name: Naming): Wait {
     const { n, t } = this.scope
-    const proposals = this.context.proposers.size
-    if (this.decision !== undefined) return `${this.halting.agreeing} of ${2 * t + 1} members to decide`
-    if (this.behind) return 'the decision, from the members that have it'
-    if (proposals < n - t) return `${proposals} of ${n - t} proposals`
-    return this.awaitsVerdict ? 'the predicate, which has not answered' : this.agreement.waitingFor()
+    const { proposers } = this.context
+    if (this.decision !== undefined) {
+      return {
+        words: `${this.halting.agreeing} of ${2 * t + 1} members to decide`,
+        members: this.deciders.lacking(n),
+      }
+    }
+    if (this.behind) {
+      const { deciders } = this
+      const members = Array.from({ length: n }, (_, member) => member).filter((member) =>
+        deciders.has(member),
+      )
+      return { words: 'the decision, from the members that have it', members }
+    }
+    if (proposers.size < n - t)
+      return { words: `${proposers.size} of ${n - t} proposals`, members: proposers.lacking(n) }
+    return this.awaitsVerdict
+      ? { words: 'the predicate, which has not answered', members: [] }
+      : this.agreement.wait(name)
   }
 
   private take(event: InstanceEvent): Refusal | undefined {

@@ -1,4 +1,5 @@
 // Writes the sources that are derived from others: `x.pb.ts` beside each `x.proto`, and `x.generated.ts` beside each `x.wat`.
+// `src/network/version.generated.ts` has the package's version, since a browser cannot read package.json.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
@@ -7,6 +8,9 @@ import { assemble } from './assemble.js'
 
 for (const file of readdirSync('protocols', { recursive: true }))
   if (file.endsWith('.wat')) await assemble(join('protocols', file))
+
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'))
+writeFileSync('src/network/version.generated.ts', `export const RELEASE: string = '${version}'\n`)
 
 /** A decoder allocates an empty array as the default of each bytes field. One serves for all. */
 function withOneEmpty(code) {

@@ -64,6 +64,7 @@ export type {
   MvbaInit,
   MvbaStatus,
   NewcomerInit,
+  PeerStatus,
   Predicate,
   Retain,
 } from './service/types.ts'

@@ -1,5 +1,14 @@
 import type { Frame } from './frame.ts'
 
+/** What a member waits for, for an operator. */
+export interface Wait {
+  readonly words: string
+  /** The members whose word is lacking, where the step tells. It may not need all of them. */
+  readonly members?: readonly number[]
+}
+
+export type Naming = (member: number) => string
+
 /** One of the paper's three protocols, up to its output. Halting is the instance's business. */
 export interface Agreement {
   readonly output: Uint8Array | undefined
@@ -18,6 +27,5 @@ export interface Agreement {
   startPass?(): void
   /** The replay of a journal of format 1 is over. Leaves no candidate behind on this member's own verdict. */
   upgrade?(): void
-  /** In words, for an operator. */
-  waitingFor(): string
+  wait(name: Naming): Wait
 }

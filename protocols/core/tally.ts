@@ -18,6 +18,11 @@ export class Tally {
     this.size++
     return true
   }
+
+  /** The places below `n` that are not counted. */
+  lacking(n: number): number[] {
+    return Array.from({ length: n }, (_, place) => place).filter((place) => !this.has(place))
+  }
 }
 
 /** One bit from each member, of which the first stands. */

@@ -9,7 +9,7 @@
  */
 import { ABBA } from '../abba/abba.ts'
 import type { Value } from '../coding/reed-solomon.ts'
-import type { Agreement } from '../core/agreement.ts'
+import type { Agreement, Naming, Wait } from '../core/agreement.ts'
 import type { Frame } from '../core/frame.ts'
 import { Scope } from '../core/scope.ts'
 import type { SubProtocol } from '../core/sub-protocol.ts'
@@ -128,13 +128,14 @@ export class ElectedAgreement implements Agreement {
     return theta >= this.candidates.length || p > FIRST_PASS + (this.next ?? this.pass).number
   }
 
-  waitingFor(): string {
+  wait(name: Naming): Wait {
     const { rank } = this.turns
-    if (this.order.length === 0) return this.election.waitingFor()
-    if (rank === this.scope.n) return 'the predicate to accept a proposal: every leader failed'
-    const leader = `leader ${rank + 1}, member ${this.order[rank]}`
-    if (this.candidates[rank].output === undefined) return `the vote on ${leader}, and its value`
-    return `the members' verdicts on the value of ${leader}`
+    if (this.order.length === 0) return this.election.wait()
+    if (rank === this.scope.n)
+      return { words: 'the predicate to accept a proposal: every leader failed', members: [] }
+    const leader = `leader ${rank + 1}, ${name(this.order[rank])}`
+    if (this.candidates[rank].output === undefined) return { words: `the vote on ${leader}, and its value` }
+    return { words: `the members' verdicts on the value of ${leader}` }
   }
 
   /** Runs the present pass's vote on a leader, and gives its bit. */

@@ -17,6 +17,7 @@
 import { concat } from 'uint8arrays/concat'
 import { COIN, Coins } from '../coin/coin.ts'
 import { COIN_SHARE_SIZE } from '../coin/key.ts'
+import type { Wait } from '../core/agreement.ts'
 import { fromBitmap, toBitmap } from '../core/bitmap.ts'
 import type { Channel } from '../core/router.ts'
 import type { Scope } from '../core/scope.ts'
@@ -71,10 +72,13 @@ export class Election {
     if (coin !== undefined) this.output = permutation(context.member.hash, coin, n)
   }
 
-  waitingFor(): string {
+  wait(): Wait {
     const { n, t, self } = this.scope
-    if (!this.confirmed.has(self)) return `${this.complete.size} of ${n - t} complete dispersals`
-    return "the election's coin"
+    if (this.confirmed.has(self)) return { words: "the election's coin" }
+    return {
+      words: `${this.complete.size} of ${n - t} complete dispersals`,
+      members: this.complete.lacking(n),
+    }
   }
 
   private receive(from: number, { election, confirm, shares }: Plain<ElectionMessage>): Refusal | undefined {

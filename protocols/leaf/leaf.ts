@@ -3,6 +3,7 @@
  * tolerates no fault, so it can trust a leader: the leader sends its value, and each member outputs
  * it if the predicate holds.
  */
+import type { Naming, Wait } from '../core/agreement.ts'
 import type { Channel } from '../core/router.ts'
 import type { Scope } from '../core/scope.ts'
 import { type Plain, type Refusal, subProtocol } from '../core/sub-protocol.ts'
@@ -33,8 +34,9 @@ export class Leaf {
     if (this.value !== undefined && this.scope.context.verdicts.of(this.value)) this.output = this.value
   }
 
-  waitingFor(): string {
-    return `the proposal of member ${this.scope.group.first + this.leader}`
+  wait(name: Naming): Wait {
+    const leader = this.scope.group.first + this.leader
+    return { words: `the proposal of ${name(leader)}`, members: [leader] }
   }
 
   private receive(from: number, { value }: Plain<LeafMessage>): Refusal | undefined {

@@ -14,7 +14,7 @@
 import { fromString } from 'uint8arrays/from-string'
 import { ABBA } from '../abba/abba.ts'
 import { ABBBA } from '../abbba/abbba.ts'
-import type { Agreement } from '../core/agreement.ts'
+import type { Agreement, Wait } from '../core/agreement.ts'
 import type { Hash } from '../core/bytes.ts'
 import { WHOLE } from '../core/frame.ts'
 import { contains, type Group, halves, isLeaf } from '../core/group.ts'
@@ -83,9 +83,10 @@ class InnerSet implements Agreement {
     this.turns.advance(this.halves, this.confirmed)
   }
 
-  waitingFor(): string {
+  wait(): Wait {
     const set = `S_${this.group.p}`
-    if (this.confirmed) return `the vote on the ${this.turns.rank === 0 ? 'first' : 'second'} half of ${set}`
-    return `a confirmed half of ${set}`
+    if (this.confirmed)
+      return { words: `the vote on the ${this.turns.rank === 0 ? 'first' : 'second'} half of ${set}` }
+    return { words: `a confirmed half of ${set}` }
   }
 }

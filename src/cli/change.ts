@@ -28,8 +28,13 @@ export function addChange(program: Command): void {
       'approve a change of members and wait for it; with no --add or --remove, renew the coin keys',
     )
     .addOption(dirOption())
-    .addOption(repeatable('--add <address>', "a newcomer's address with /p2p/, as `ocior enlist` printed it"))
-    .addOption(repeatable('--remove <peer ID>', 'a member to remove'))
+    .addOption(
+      repeatable(
+        '--add <address>',
+        "a newcomer's address with /p2p/, as `ocior enlist` printed it; NAME= in front names it",
+      ),
+    )
+    .addOption(repeatable('--remove <member>', 'the name or peer ID of a member to remove'))
     .option('--lower-t', 'accept that the new committee tolerates fewer faulty members')
     .addOption(
       new Option('--withdraw', "take back this member's approval").conflicts(['add', 'remove', 'lowerT']),
@@ -38,7 +43,7 @@ export function addChange(program: Command): void {
     .addHelpText(
       'after',
       examples(
-        'ocior change --dir member --add /dns/e.example.org/tcp/7400/p2p/12D3KooWE… --remove 12D3KooWD…',
+        'ocior change --dir member --add eve=/dns/e.example.org/tcp/7400/p2p/12D3KooWE… --remove dave',
         'ocior change --dir member --withdraw',
       ),
     )
@@ -91,10 +96,10 @@ async function withProgress<T>(client: Client, answer: Promise<T>): Promise<T> {
   return answer.finally(() => over.abort())
 }
 
-function progressOf({ change, links, problems }: MvbaStatus): string[] {
-  const missing = links.filter(({ state }) => state !== 'connected').map(({ peerId }) => peerId)
+function progressOf({ change, links, problems, names }: MvbaStatus): string[] {
+  const missing = links.filter(({ state }) => state !== 'connected').map(({ name }) => name)
   return [
-    ...(change === undefined ? ['Waiting for the log.'] : describeChange(change)),
+    ...(change === undefined ? ['Waiting for the log.'] : describeChange(change, names)),
     ...(missing.length > 0 && change === undefined ? [`no link to ${missing.join(', ')}`] : []),
     ...problems.map(describeProblem),
   ]

@@ -27,7 +27,7 @@ export function addCreate(program: Command): void {
     .addHelpText(
       'after',
       examples(
-        'ocior create --dir member --nodes 4 --listen /ip4/0.0.0.0/tcp/7400',
+        'ocior create --dir member --name alice --nodes 4 --listen /ip4/0.0.0.0/tcp/7400',
         'ocior create --dir member --nodes 7 --listen /ip4/0.0.0.0/tcp/7400 --announce /dns/a.example.org/tcp/7400',
         'ocior create --dir member --nodes 3 --listen /ip4/0.0.0.0/tcp/7400 --allow 12D3KooWB…,12D3KooWC…',
       ),

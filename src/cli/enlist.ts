@@ -2,9 +2,9 @@ import type { Command } from 'commander'
 import type { Committee } from '../committee/committee.ts'
 import { parseJson } from '../node/folder/files.ts'
 import { runCommand } from '../node/plain-text.ts'
-import { addAddressOptions, type CeremonyOptions, checkAddresses } from './forming.ts'
+import { addMemberOptions, type CeremonyOptions, checkAddresses } from './forming.ts'
 import { dirOption } from './member.ts'
-import { examples, jsonOption, readInput, UsageError } from './options.ts'
+import { checkPredicate, examples, jsonOption, readInput, UsageError } from './options.ts'
 
 export function addEnlist(program: Command): void {
   const command = program
@@ -15,14 +15,18 @@ export function addEnlist(program: Command): void {
       'what `ocior committee` printed, or any earlier committee.json; - for standard input',
     )
     .addOption(dirOption('a new or empty folder for the newcomer'))
-  addAddressOptions(command)
+  addMemberOptions(command)
     .addOption(jsonOption())
-    .addHelpText('after', examples('ocior enlist --dir member --listen /ip4/0.0.0.0/tcp/7400 present.json'))
+    .addHelpText(
+      'after',
+      examples('ocior enlist --dir member --name eve --listen /ip4/0.0.0.0/tcp/7400 present.json'),
+    )
     .action(run)
 }
 
 async function run(file: string, options: CeremonyOptions): Promise<void> {
   const { dir, json } = options
+  checkPredicate(options.predicate)
   await checkAddresses(options)
   const committee = await readCommittee(file)
   const { enlist } = await import('../node/enlist.ts')

@@ -1,13 +1,24 @@
 /** What `create` and `join` share, and `enlist` in part. */
 import { type Command, Option } from 'commander'
 import { committeeGroup } from '../../protocols/core/group.ts'
+import { namesOf } from '../committee/names.ts'
 import type { Role } from '../node/forming.ts'
 import { runCommand } from '../node/plain-text.ts'
 import { dirOption } from './member.ts'
-import { jsonOption, mdnsOption, portNumber, UsageError } from './options.ts'
+import {
+  checkPredicate,
+  jsonOption,
+  mdnsOption,
+  memberName,
+  portNumber,
+  predicateOption,
+  UsageError,
+} from './options.ts'
 
 export interface CeremonyOptions {
   dir: string
+  name?: string
+  predicate?: string
   listen: string[]
   announce?: string[]
   apiPort?: number
@@ -23,9 +34,10 @@ export function repeatable(flags: string, description: string): Option {
   ])
 }
 
-export function addAddressOptions(command: Command): Command {
+export function addMemberOptions(command: Command): Command {
   const description = 'a TCP multiaddr, such as /ip4/0.0.0.0/tcp/7400, with /ws at its end for WebSockets'
   return command
+    .option('--name <name>', 'what the others are to call this member', memberName)
     .addOption(repeatable('--listen <address>', description).makeOptionMandatory())
     .addOption(
       repeatable('--announce <address>', 'where the others reach this member, if not where it listens'),
@@ -35,11 +47,12 @@ export function addAddressOptions(command: Command): Command {
       "the port of the member's HTTP API (default: a free one at each start)",
       portNumber,
     )
+    .addOption(predicateOption())
 }
 
 export function addCeremonyOptions(command: Command): Command {
   command.addOption(dirOption('a new or empty folder for this member, or that of a run to resume'))
-  return addAddressOptions(command).addOption(mdnsOption()).addOption(jsonOption())
+  return addMemberOptions(command).addOption(mdnsOption()).addOption(jsonOption())
 }
 
 export async function holdCeremony(role: Role, options: CeremonyOptions): Promise<void> {
@@ -50,6 +63,7 @@ export async function holdCeremony(role: Role, options: CeremonyOptions): Promis
   // The others depend on this member, even if nobody reads its progress.
   process.stderr.on('error', () => {})
 
+  checkPredicate(options.predicate)
   await checkAddresses(options)
   const { formIntoFolder } = await import('../node/forming.ts')
   const say = (line: string) => console.error(line)
@@ -58,6 +72,7 @@ export async function holdCeremony(role: Role, options: CeremonyOptions): Promis
   const { fingerprint, protocol, maxValueSize, members } = committee
   const { t } = committeeGroup(protocol, members.length)
   say(`Formed a committee of ${members.length} running ${protocol}, of which ${t} may be faulty.`)
+  for (const [peerId, name] of Object.entries(namesOf(members))) say(`  ${peerId}  ${name}`)
   say(`Compare the fingerprint with every other member by another channel. Then: ${runCommand(dir)}`)
   const report = { fingerprint, protocol, maxValueSize, dir, peerId: keyShare.peerId, members }
   console.log(json ? JSON.stringify(report) : `Fingerprint ${fingerprint}`)

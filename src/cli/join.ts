@@ -18,7 +18,7 @@ export function addJoin(program: Command): void {
     .addHelpText(
       'after',
       examples(
-        'ocior join --dir member --listen /ip4/0.0.0.0/tcp/7400 ocior1-baceqbdi…',
+        'ocior join --dir member --name bob --listen /ip4/0.0.0.0/tcp/7400 ocior1-baceqbdi…',
         'ocior join --dir member --listen /ip4/0.0.0.0/tcp/7400 --mdns - < invite.txt',
       ),
     )

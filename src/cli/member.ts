@@ -48,12 +48,14 @@ type Subject = { id: string } | 'entry' | 'sync' | 'proof' | 'pruning'
 function describeWait(what: Subject, { instances, log }: MvbaStatus): string {
   if (typeof what === 'object') {
     const open = instances.find(({ id, log }) => !log && id === what.id)
-    return `${quoted(what.id)} is waiting: ${open?.waitingFor ?? 'too few proposals'}`
+    return `${quoted(what.id)} is waiting: ${open?.message ?? open?.waitingFor ?? 'too few proposals'}`
   }
   if (what === 'proof' || what === 'pruning') return `The ${what} is waiting: too few members have answered`
   const slot = instances.find(({ log }) => log)
   const cause =
-    log.behind > 0 ? 'this member is catching up' : (slot?.waitingFor ?? 'too few members have answered')
+    log.behind > 0
+      ? 'this member is catching up'
+      : (slot?.message ?? slot?.waitingFor ?? 'too few members have answered')
   return `The ${what} is waiting: ${cause}`
 }
 
@@ -68,7 +70,7 @@ export async function whileWaiting<T>(client: Client, what: Subject, answer: Pro
     if (status === undefined) return
     const missing = status.links.filter(({ state }) => state !== 'connected').length
     const links = missing > 0 ? `; ${missing} of ${status.links.length} links are down` : ''
-    // A member of an older release lists no problems.
+    // A member of an older release lists no problems, and has no names.
     const lines = [describeWait(what, status) + links, ...(status.problems ?? []).map(describeProblem)]
     for (const news of lines.filter((line) => !told.includes(line))) console.error(news)
     told = lines

@@ -1,13 +1,16 @@
 /** What the commands share: their flags, and the files that their arguments name. */
 import { once } from 'node:events'
-import { createReadStream, fstatSync } from 'node:fs'
+import { createReadStream, fstatSync, statSync } from 'node:fs'
 import { access, constants, stat, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { PassThrough, pipeline } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { InvalidArgumentError, Option } from 'commander'
 import { MAX_MEMBERS, PROTOCOLS } from '../../protocols/core/group.ts'
+import { tidyName, whyNoName } from '../committee/names.ts'
+import { expandHome } from '../node/home.ts'
 import { oneLine } from '../node/plain-text.ts'
+import { parseSize } from '../platform/size.ts'
 
 /** A wrong call: the command exits with 2. */
 export class UsageError extends Error {
@@ -42,14 +45,41 @@ export function protocolOption(): Option {
 export function streamsOption(): Option {
   return new Option(
     '--streams <mode>',
-    'a stream per tuple (ID, p, θ), or one lasting stream per sub-protocol (default: tuple)',
+    '"tuple" gives each part of each agreement streams of its own; "shared" keeps a few for all, which costs less (default: tuple)',
   ).choices(['tuple', 'shared'])
 }
 
 export function maxValueSizeOption(): Option {
-  return new Option('--max-value-size <bytes>', 'the largest value (default: 4 MiB)').argParser(
-    wholeNumber(1, 64 * 2 ** 20),
-  )
+  return new Option(
+    '--max-value-size <size>',
+    'the largest value, such as 250kB or 8MiB (default: 4 MiB)',
+  ).argParser(size(1, 64))
+}
+
+export function size(least: number, mostMiB: number): (text: string) => number {
+  return (text) => {
+    const bytes = parseSize(text) ?? Number.NaN
+    if (bytes >= least && bytes <= mostMiB * 2 ** 20) return bytes
+    throw new InvalidArgumentError(
+      `Give a whole number from ${least} to ${mostMiB * 2 ** 20}, or a size up to ${mostMiB} MiB, such as 250kB or 1.5MiB.`,
+    )
+  }
+}
+
+export function memberName(text: string): string {
+  const problem = whyNoName(tidyName(text))
+  if (problem === undefined) return tidyName(text)
+  throw new InvalidArgumentError(`A name ${problem}.`)
+}
+
+export function predicateOption(use = "for the member's settings"): Option {
+  const description = `a JavaScript file whose default export is (value, id) => boolean, ${use}`
+  return new Option('--predicate <module>', description).argParser(expandHome)
+}
+
+export function checkPredicate(file: string | undefined): void {
+  if (file === undefined || statSync(file, { throwIfNoEntry: false })?.isFile()) return
+  throw new UsageError(`Cannot load the predicate ${file}: there is no such file. Check the path.`)
 }
 
 export function mdnsOption(): Option {

@@ -1,15 +1,20 @@
-import { existsSync } from 'node:fs'
-import { resolve } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import type { Command } from 'commander'
 import { collectLessOften } from '../node/collector.ts'
 import { testnetMembers } from '../node/folder/files.ts'
 import { postStarting } from '../node/folder/presence.ts'
 import { oneLine } from '../node/plain-text.ts'
+import { loadPredicate } from '../node/predicate-file.ts'
 import type { Problem } from '../problem.ts'
-import type { MvbaInit, Predicate } from '../service/types.ts'
+import type { MvbaInit } from '../service/types.ts'
 import { checkMemberFolder, dirOption } from './member.ts'
-import { examples, mdnsOption, streamsOption, UsageError } from './options.ts'
+import {
+  checkPredicate,
+  examples,
+  mdnsOption,
+  predicateOption,
+  streamsOption,
+  UsageError,
+} from './options.ts'
 
 interface RunOptions extends Pick<MvbaInit, 'streams' | 'log' | 'afresh'> {
   dir: string
@@ -27,7 +32,7 @@ export function addRun(program: Command): void {
     .command('run')
     .description('run a member, or all the members of a testnet, until SIGINT or SIGTERM')
     .addOption(dirOption("a member's or a testnet's folder"))
-    .option('--predicate <module>', 'a JavaScript file whose default export is (value, id) => boolean')
+    .addOption(predicateOption('in place of the one in the settings'))
     .addOption(streamsOption())
     .addOption(mdnsOption())
     .option('--no-log', 'switch the ordered log off; give every member the same')
@@ -50,9 +55,7 @@ async function run(options: RunOptions): Promise<void> {
   process.channel?.unref()
   // A log that cannot be written is no reason to leave the committee.
   process.stderr.on('error', () => {})
-  if (predicate !== undefined && !existsSync(predicate)) {
-    throw new UsageError(`Cannot load the predicate ${predicate}: there is no such file. Check the path.`)
-  }
+  checkPredicate(predicate)
   try {
     const names = await testnetMembers(dir)
     if (names.length === 0) return await runMember(options, stopRequested)
@@ -103,7 +106,10 @@ function giveUp(problems: readonly Problem[]): void {
 }
 
 async function start({ dir, predicate: file, streams, mdns, log, afresh }: RunOptions) {
-  const predicate = file === undefined ? undefined : await loadPredicate(file)
+  const refuse = ({ message }: Error): never => {
+    throw new UsageError(message)
+  }
+  const predicate = file === undefined ? undefined : await loadPredicate(file).catch(refuse)
   // Node opens all the modules of an import at once, and together these are more than a limit of 256 files allows.
   await import('../committee/committee.ts')
   await import('../node/host.ts')
@@ -113,13 +119,4 @@ async function start({ dir, predicate: file, streams, mdns, log, afresh }: RunOp
   collectLessOften()
   startWatchdog()
   return startMember(dir, { predicate, streams, mdns, log, afresh, say })
-}
-
-async function loadPredicate(file: string): Promise<Predicate> {
-  const module = await import(pathToFileURL(resolve(file)).href).catch((error) => {
-    throw new UsageError(`Cannot load the predicate ${file}: ${String(error).split('\n')[0]}`)
-  })
-  const predicate = [module.default, module.predicate].find((exported) => typeof exported === 'function')
-  if (predicate !== undefined) return predicate
-  throw new UsageError(`${file} exports no predicate. Write: export default (value, id) => true`)
 }

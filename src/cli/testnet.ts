@@ -6,12 +6,15 @@ import type { TestnetMember } from '../node/folder/testnet.ts'
 import { runCommand, shellWord } from '../node/plain-text.ts'
 import { dirOption } from './member.ts'
 import {
+  checkPredicate,
   examples,
   jsonOption,
   LAST_PORT,
   maxValueSizeOption,
+  memberName,
   nodesOption,
   portNumber,
+  predicateOption,
   protocolOption,
   UsageError,
 } from './options.ts'
@@ -23,6 +26,8 @@ interface TestnetOptions {
   nodes: number
   protocol: Protocol
   hosts?: string[]
+  names?: string[]
+  predicate?: string
   basePort: number
   maxValueSize?: number
   websockets?: true
@@ -41,6 +46,12 @@ export function addTestnet(program: Command): void {
       "the members' IP addresses or DNS names, used in a cycle (default: loopback)",
       parseHosts,
     )
+    .option(
+      '--names <list>',
+      "the members' names, separated by commas (default: node0, node1, …)",
+      parseNames,
+    )
+    .addOption(predicateOption("for the members' settings"))
     .option('--base-port <port>', 'the first of 2N ports: N for members, then N for APIs', portNumber, 7400)
     .option('--websockets', 'let the members listen on WebSockets too, on N further ports')
     .addOption(maxValueSizeOption())
@@ -68,6 +79,12 @@ async function testnet({ dir, json, hosts = [LOOPBACK], ...init }: TestnetOption
       `--hosts names ${hosts.length} hosts for ${nodes} members. Give fewer, or raise --nodes.`,
     )
   }
+  if (init.names !== undefined && init.names.length !== nodes) {
+    throw new UsageError(
+      `--names has ${init.names.length} names for ${nodes} members. Give one for each, separated by commas.`,
+    )
+  }
+  checkPredicate(init.predicate)
   const { isLoopback, writeTestnet } = await import('../node/folder/testnet.ts')
   const { committee, members } = await writeTestnet(dir, { ...init, hosts })
   const { fingerprint } = committee
@@ -77,9 +94,11 @@ async function testnet({ dir, json, hosts = [LOOPBACK], ...init }: TestnetOption
   console.log(
     `A committee of ${nodes} running ${protocol}, of which ${t} may be faulty.\nFingerprint ${fingerprint}\n`,
   )
-  for (const { dir, peerId, host, port, apiPort, webSocketPort } of members) {
+  for (const { dir, peerId, name, host, port, apiPort, webSocketPort } of members) {
     const webSocket = webSocketPort === undefined ? '' : `, WebSocket port ${webSocketPort}`
-    console.log(`  ${dir}  ${peerId}  ${host} port ${port}, API port ${apiPort}${webSocket}`)
+    console.log(
+      `  ${dir}  ${init.names ? `${name}  ` : ''}${peerId}  ${host} port ${port}, API port ${apiPort}${webSocket}`,
+    )
   }
   console.log(hosts.every(isLoopback) ? localSteps(dir, members) : remoteSteps(members))
 }
@@ -100,6 +119,15 @@ Move each folder to its host, let the others reach its port, and run it there. F
   scp -rp ${shellWord(dir)} ${shellWord(`${host.includes(':') ? `[${host}]` : host}:`)}
   ssh ${host} ocior run --dir node0
 Then delete the folders here: together they hold every secret of the committee.`
+}
+
+function parseNames(list: string): string[] {
+  const names = list
+    .split(/[,;\n]/)
+    .filter((entry) => entry.trim() !== '')
+    .map(memberName)
+  if (new Set(names.map((name) => name.toLowerCase())).size === names.length) return names
+  throw new InvalidArgumentError('Give each member a name of its own.')
 }
 
 function parseHosts(list: string): string[] {

@@ -15,12 +15,12 @@ const LARGEST_MAX_VALUE_SIZE = 64 * 2 ** 20
 
 /**
  * Who agrees, and by which rules. It holds no secret, and it is plain data: store and ship it with
- * `JSON.stringify` and `JSON.parse`. Only the members' addresses may be edited.
+ * `JSON.stringify` and `JSON.parse`. Only the members' names and addresses may be edited.
  */
 export interface Committee {
   /** The version of this format. */
   readonly version: 1 | 2
-  /** SHA-256, in hex, of the fields below except the addresses. Members work together only if theirs are equal. */
+  /** SHA-256, in hex, of the fields below except the names and addresses. Members work together only if theirs are equal. */
   readonly fingerprint: string
   /** The protocol that every instance runs. */
   readonly protocol: Protocol
@@ -87,7 +87,7 @@ export function parseCommittee(data: unknown): Committee {
   if (committee.fingerprint !== stored.fingerprint) {
     throw invalid(
       'committee',
-      'fingerprint does not match the contents; only addresses may be edited, so restore the original or form a new committee',
+      'fingerprint does not match the contents; only names and addresses may be edited, so restore the original or form a new committee',
     )
   }
   return committee

@@ -16,6 +16,8 @@ export interface DealCommitteeInit {
     peerId: PeerId | string
     /** Where the others can dial it, with or without a closing `/p2p/<peerId>`. */
     multiaddrs?: readonly (Multiaddr | string)[]
+    /** What people call it, in up to 40 characters. */
+    name?: string
   }[]
   /**
    * The protocol that every instance runs. `hash` and `recursive` tolerate t < n/3 faulty members,

@@ -5,6 +5,7 @@ import { CODE_P2P, CODE_P2P_CIRCUIT, type Component, isMultiaddr, multiaddr } fr
 import { compare } from 'uint8arrays/compare'
 import * as z from 'zod'
 import { MAX_MEMBERS } from '../../protocols/core/group.ts'
+import { tidyName, whyNoName } from './names.ts'
 
 /** One member of a committee. */
 export interface CommitteeMember {
@@ -12,6 +13,8 @@ export interface CommitteeMember {
   readonly peerId: string
   /** Where to dial it first, without a closing `/p2p/<peerId>`. May be empty, and may be edited. */
   readonly multiaddrs: readonly string[]
+  /** What people call it, in up to 40 characters. May be left out, and may be edited. */
+  readonly name?: string
 }
 
 /** The multihash, which is what libp2p calls the bytes of a peer ID. */
@@ -24,6 +27,12 @@ export function orderMembers(members: readonly CommitteeMember[]): CommitteeMemb
     .map((member) => ({ member, bytes: peerIdBytes(member.peerId) }))
     .sort((a, b) => compare(a.bytes, b.bytes))
     .map(({ member }) => member)
+}
+
+/** With the name that it has among `known`, if it has one there. */
+export function namedAs(member: CommitteeMember, known: readonly CommitteeMember[]): CommitteeMember {
+  const name = known.find(({ peerId }) => peerId === member.peerId)?.name
+  return name === undefined ? member : { ...member, name }
 }
 
 /** The base58 form of a key's peer ID. libp2p also has IDs for URLs, which Noise cannot authenticate. */
@@ -62,11 +71,27 @@ export const peerIdSchema = text.transform(
     canonicalPeerId(value) ?? refuse(context, 'must be a libp2p peer ID, such as 12D3KooW…'),
 )
 
+export const nameSchema = z.string().transform((given, context) => {
+  const name = tidyName(given)
+  const problem = whyNoName(name)
+  return problem === undefined ? name : refuse(context, problem)
+})
+
+/** Names by peer ID, in its one spelling. */
+export const namesSchema = z.record(z.string(), nameSchema).transform((names, context) => {
+  const entries = Object.entries(names).map(([peerId, name]) => [
+    canonicalPeerId(peerId.trim()) ??
+      refuse(context, 'must lead from peer IDs to names, as in { "12D3KooW…": "eve" }'),
+    name,
+  ])
+  return Object.fromEntries(entries) as Record<string, string>
+})
+
 const NOT_AN_ADDRESS = 'must be a multiaddr, such as /ip4/192.0.2.1/tcp/4001'
 
 export const memberSchema = z
-  .strictObject({ peerId: peerIdSchema, multiaddrs: z.array(text).default([]) })
-  .transform(({ peerId, multiaddrs }, context): CommitteeMember => {
+  .strictObject({ peerId: peerIdSchema, multiaddrs: z.array(text).default([]), name: nameSchema.optional() })
+  .transform(({ peerId, multiaddrs, name }, context): CommitteeMember => {
     const addresses = multiaddrs.map((address, index) => {
       const components = addressComponents(address) ?? []
       // A peer ID just before /p2p-circuit is a relay's. Any other names the peer that is dialled.
@@ -80,7 +105,7 @@ export const memberSchema = z
       }
       return multiaddr(components.filter((component) => !targets.includes(component))).toString()
     })
-    return { peerId, multiaddrs: [...new Set(addresses)] }
+    return { peerId, multiaddrs: [...new Set(addresses)], ...(name && { name }) }
   })
 
 /** A list of bare peer IDs is an easy slip, and a complaint about a PeerId's own fields would not show it. */

@@ -7,6 +7,7 @@
  * recovery.ts and answers.ts make up for lost frames. pruner.ts drops decided values, and missed.ts seeks
  * those that the others had dropped before this member got them. gate.ts holds instances back around a change of members.
  */
+import type { Naming, Wait } from '../../protocols/core/agreement.ts'
 import type { Frame } from '../../protocols/core/frame.ts'
 import type { Member } from '../../protocols/core/scope.ts'
 import type { Instance } from '../../protocols/instance.ts'
@@ -16,7 +17,7 @@ import type { Gate } from './gate.ts'
 import type { Journal } from './journal.ts'
 import { prunedError } from './missed.ts'
 import { type EngineInit, makeParts, type Parts } from './parts.ts'
-import { type Resident, waitingFor } from './resident.ts'
+import { type Resident, waitOf } from './resident.ts'
 import type { Splits } from './splits.ts'
 import type { Tenant } from './tenant.ts'
 import { Waiters } from './waiters.ts'
@@ -231,13 +232,13 @@ export class Engine {
   }
 
   /** The instances in memory that have not been abandoned. */
-  status(): { id: string; waitingFor: string; seconds: number }[] {
+  status(name: Naming = String): { id: string; wait: Wait; seconds: number }[] {
     const { ages, residents } = this.parts
     return [...residents.all.values()]
       .filter(({ phase }) => phase !== 'abandoned')
       .map((resident) => ({
         id: resident.id,
-        waitingFor: waitingFor(resident, this.gate.passage(resident.id)),
+        wait: waitOf(resident, this.gate.passage(resident.id), name),
         seconds: ages.seconds(resident.id),
       }))
   }

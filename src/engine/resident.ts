@@ -1,4 +1,5 @@
 /** An instance that is in memory, with what the engine notes beside it. */
+import type { Naming, Wait } from '../../protocols/core/agreement.ts'
 import type { Frame } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
 import { HALTING } from '../../protocols/halting/halting.ts'
@@ -52,13 +53,18 @@ export function bytesOf({ held }: Resident): number {
   return held.reduce((sum, bytes) => sum + bytes, 0)
 }
 
-/** In words, for an operator. */
-export function waitingFor({ standing, instance }: Resident, passage: Passage): string {
+export function waitOf({ standing, instance }: Resident, passage: Passage, name: Naming): Wait {
   const held = passage !== 'open' && !instance.voting && !instance.behind && instance.decision === undefined
   if (held)
-    return passage === 'barred' ? 'the decisions of the committee before this one' : 'the change of members'
-  if (standing === 'speak' || instance.behind || instance.decision !== undefined) return instance.waitingFor()
-  return standing === 'wait'
-    ? "the others to confirm that this member's store is whole"
-    : 'the others to decide without this member, which has forgotten what it said here'
+    return {
+      words:
+        passage === 'barred' ? 'the decisions of the committee before this one' : 'the change of members',
+    }
+  if (standing === 'speak' || instance.behind || instance.decision !== undefined) return instance.wait(name)
+  return {
+    words:
+      standing === 'wait'
+        ? "the others to confirm that this member's store is whole"
+        : 'the others to decide without this member, which has forgotten what it said here',
+  }
 }

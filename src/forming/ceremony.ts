@@ -22,6 +22,7 @@ import { Keygen, type Part } from '../../protocols/keygen/keygen.ts'
 import { createCommittee } from '../committee/committee.ts'
 import { createKeyShare } from '../committee/key-share.ts'
 import { type CommitteeMember, orderMembers } from '../committee/members.ts'
+import { withNames } from '../committee/names.ts'
 import type { Failure } from './failure.ts'
 import { contextOf, type Invite, parseInvite } from './invite.ts'
 import type { Message, Refusal } from './messages.ts'
@@ -37,6 +38,7 @@ export class Ceremony {
   members: readonly string[] = []
 
   private readonly addresses = new Map<string, readonly string[]>()
+  private readonly names = new Map<string, string>()
   /** Counts the changes to the members and their addresses, which the creator passes on. */
   private revision = 0
   private dealing: { context: Uint8Array; keygen: Keygen } | undefined
@@ -49,12 +51,13 @@ export class Ceremony {
   constructor(
     public state: FormingState,
     readonly multiaddrs: readonly string[],
+    readonly name?: string,
   ) {
     this.invite = parseInvite(state.invite)
     this.self = state.peerId
     this.creator = this.invite.creator.peerId
     for (const member of [...(state.roster ?? []), this.invite.creator]) this.locate(member)
-    this.locate({ peerId: this.self, multiaddrs })
+    this.locate({ peerId: this.self, multiaddrs, name })
     if (state.roster !== undefined) this.fix(state.roster)
     else if (this.self === this.creator) this.arrive({ peerId: this.self, multiaddrs })
   }
@@ -74,8 +77,20 @@ export class Ceremony {
     })
   }
 
+  /** Puts names before the peer IDs in a message. Those stay, since anyone can give itself any name. */
+  describe(message: string): string {
+    const both = [...this.names].map(([peer, name]) => [peer, `${name} (${peer})`])
+    return withNames(message, Object.fromEntries(both))
+  }
+
   addressesOf(peer: string): readonly string[] {
     return this.addresses.get(peer) ?? []
+  }
+
+  /** The name that the peer gave itself, if any. */
+  nameOf(peer: string): { name?: string } {
+    const name = this.names.get(peer)
+    return name === undefined ? {} : { name }
   }
 
   /** A peer has proved that it holds the invite. Says why, if it is not to be talked to. */
@@ -97,7 +112,7 @@ export class Ceremony {
   leave(peer: string): void {
     if (this.state.roster !== undefined) return
     this.members = this.self === this.creator ? this.members.filter((member) => member !== peer) : []
-    if (peer !== this.creator) this.addresses.delete(peer)
+    if (peer !== this.creator) for (const known of [this.addresses, this.names]) known.delete(peer)
     this.revision++
   }
 
@@ -127,7 +142,7 @@ export class Ceremony {
     if (saved === undefined) return
     const { roster, confirmed, formed, failed } = saved
     if (this.self === this.creator && (roster !== undefined || this.state.roster === undefined)) {
-      const arrived = () => this.members.map((peerId) => ({ peerId, multiaddrs: [] }))
+      const arrived = () => this.members.map((peerId) => ({ peerId, multiaddrs: [], ...this.nameOf(peerId) }))
       const members = () => (roster === undefined ? arrived() : this.withAddresses())
       yield [`roster ${this.revision} ${roster !== undefined}`, () => ({ roster: { members: members() } })]
     }
@@ -150,7 +165,10 @@ export class Ceremony {
     if (ids.length > size || !ids.includes(this.self) || !ids.includes(this.creator)) {
       this.fail('badMessage', this.creator)
     } else if (ids.length < size) {
-      if (!fixed) this.members = listed.map(({ peerId }) => peerId)
+      if (fixed) return
+      for (const peer of this.members) if (peer !== this.self) this.names.delete(peer)
+      for (const { peerId, name } of listed) if (name && peerId !== this.self) this.names.set(peerId, name)
+      this.members = listed.map(({ peerId }) => peerId)
     } else if (fixed && ids.join() !== this.members.join()) this.fail('twoRosters', this.creator)
     else {
       for (const member of listed) if (member.peerId !== this.self) this.locate(member)
@@ -252,12 +270,20 @@ export class Ceremony {
     this.state = { ...this.state, ...change }
   }
 
-  private locate({ peerId, multiaddrs }: CommitteeMember): void {
+  private locate({ peerId, multiaddrs, name }: CommitteeMember): void {
+    if (name !== undefined && name !== this.names.get(peerId)) {
+      this.names.set(peerId, name)
+      this.revision++
+    }
     if (multiaddrs.join() !== this.addressesOf(peerId).join()) this.revision++
     this.addresses.set(peerId, multiaddrs)
   }
 
   private withAddresses(): CommitteeMember[] {
-    return this.members.map((peerId) => ({ peerId, multiaddrs: this.addressesOf(peerId) }))
+    return this.members.map((peerId) => ({
+      peerId,
+      multiaddrs: this.addressesOf(peerId),
+      ...this.nameOf(peerId),
+    }))
   }
 }

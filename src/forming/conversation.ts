@@ -148,8 +148,8 @@ export class Conversation {
       return true
     }
     if (!('hello' in message)) return false
-    const { proof, multiaddrs } = message.hello
-    const [member] = membersSchema.parse([{ peerId: peer, multiaddrs }])
+    const { proof, multiaddrs, name } = message.hello
+    const [member] = membersSchema.parse([{ peerId: peer, multiaddrs, name }])
     // A challenge serves one attempt, so the time that the comparison takes tells nothing of use.
     const holdsInvite = equalBytes(proof, proofOf(ceremony.invite, peer, ceremony.self, this.challenge))
     this.refusal = holdsInvite ? ceremony.arrive(member) : 'wrongInvite'
@@ -164,8 +164,8 @@ export class Conversation {
   }
 
   private greet(challenge: Uint8Array): void {
-    const { invite, self, multiaddrs } = this.ceremony
-    this.send({ hello: { proof: proofOf(invite, self, this.peer, challenge), multiaddrs } })
+    const { invite, self, multiaddrs, name } = this.ceremony
+    this.send({ hello: { proof: proofOf(invite, self, this.peer, challenge), multiaddrs, name } })
   }
 
   private send(message: Message): void {

@@ -26,7 +26,7 @@ export async function drive(
 ): Promise<FormedCommittee> {
   // Others may have finished with this member's confirmation, so a second run looks for them.
   const recovering = ceremony.state.failed !== undefined && !ceremony.state.formed
-  if (recovering && ceremony.state.confirmed === undefined) throw failureOf(ceremony.state)
+  if (recovering && ceremony.state.confirmed === undefined) throw failureOf(ceremony)
 
   let next = Promise.withResolvers<void>()
   /** The host's callbacks run only in the loop below, where a throw rejects the call and harms no stream. */
@@ -54,7 +54,7 @@ export async function drive(
   try {
     if (signal?.aborted || node.status !== 'started') onLeave()
     else await mesh.start()
-    if (recovering) reporter.say(`${failureOf(ceremony.state).message} Waiting for such members now.`)
+    if (recovering) reporter.say(`${causeOf(ceremony.state)} Waiting for such members now.`)
     for (;;) {
       next = Promise.withResolvers()
       const { state, saved } = ceremony
@@ -86,16 +86,19 @@ export async function drive(
     await mesh.stop()
   }
   const outcome = ceremony.saved as FormingState
-  if (!outcome.formed || outcome.confirmed === undefined) throw failureOf(outcome)
+  if (!outcome.formed || outcome.confirmed === undefined) throw failureOf(ceremony, outcome)
   return { committee: outcome.confirmed.committee, keyShare: outcome.confirmed.keyShare }
 }
 
-function failureOf({ peerId, failed, confirmed }: FormingState): FormingError {
+function failureOf(ceremony: Ceremony, state = ceremony.state): FormingError {
+  return new FormingError('peer', ceremony.describe(causeOf(state)), state.failed?.failure.culprit)
+}
+
+function causeOf({ peerId, failed, confirmed }: FormingState): string {
   const { failure, reporter } = failed as NonNullable<FormingState['failed']>
   const cause = `${reporter === undefined ? '' : `${reporter} reports that `}${describeFailure(failure, peerId)}`
   const otherwise = confirmed
     ? `, unless other members did finish with the fingerprint ${confirmed.committee.fingerprint}: then resume while they run it`
     : ''
-  const message = `The ceremony failed: ${cause}. Everyone must begin again with a new invite${otherwise}.`
-  return new FormingError('peer', message, failure.culprit)
+  return `The ceremony failed: ${cause}. Everyone must begin again with a new invite${otherwise}.`
 }

@@ -5,7 +5,8 @@ import { toString as toText } from 'uint8arrays/to-string'
 import { loadRistretto } from '../../protocols/coin/ristretto.ts'
 import { MAX_MEMBERS } from '../../protocols/core/group.ts'
 import { parseRoster } from '../committee/committee.ts'
-import { invalid } from '../committee/validation.ts'
+import { nameSchema } from '../committee/members.ts'
+import { invalid, validate } from '../committee/validation.ts'
 import { FormingError, NotRunningError } from '../errors.ts'
 import { publicAddresses } from '../network/address-book.ts'
 import { FORMING_PROTOCOL } from '../network/release.ts'
@@ -31,7 +32,7 @@ export async function formCommittee(node: Libp2p, init: FormCommitteeInit): Prom
     throw invalid('committee', `size must be a whole number from 1 to ${MAX_MEMBERS}`)
   }
   if (typeof onInvite !== 'function') throw new TypeError('onInvite must be a function.')
-  const { multiaddrs, resumed } = await prepare(node, init)
+  const { multiaddrs, name, resumed } = await prepare(node, init)
   const creator = { peerId: node.peerId.toString(), multiaddrs }
   const terms = { protocol: init.protocol, maxValueSize: init.maxValueSize }
   const { protocol, maxValueSize } = parseRoster({ ...terms, members: [creator] })
@@ -54,7 +55,7 @@ export async function formCommittee(node: Libp2p, init: FormCommitteeInit): Prom
   const text = encodeInvite(invite)
   const state = { ...(resumed ?? freshState(node)), invite: text, ...(allowed && { allowed }) }
   if (allowed !== undefined) checkSeated(state, allowed)
-  return drive(node, new Ceremony(state, multiaddrs), init, () => onInvite(text))
+  return drive(node, new Ceremony(state, multiaddrs, name), init, () => onInvite(text))
 }
 
 /**
@@ -67,7 +68,7 @@ export async function formCommittee(node: Libp2p, init: FormCommitteeInit): Prom
  */
 export async function joinCommittee(node: Libp2p, init: JoinCommitteeInit): Promise<FormedCommittee> {
   const invite = parseInvite(init.invite)
-  const { multiaddrs, resumed } = await prepare(node, init)
+  const { multiaddrs, name, resumed } = await prepare(node, init)
   if (invite.creator.peerId === node.peerId.toString()) {
     throw new FormingError('state', 'This member made the invite. Resume by creating, not by joining.')
   }
@@ -79,14 +80,15 @@ export async function joinCommittee(node: Libp2p, init: JoinCommitteeInit): Prom
     )
   }
   const state = { ...(same ? resumed : freshState(node)), invite: encodeInvite(invite) }
-  return drive(node, new Ceremony(state, multiaddrs), init, () => {})
+  return drive(node, new Ceremony(state, multiaddrs, name), init, () => {})
 }
 
 async function prepare(
   node: Libp2p,
-  { save, resume, signal }: FormingOptions,
-): Promise<{ multiaddrs: string[]; resumed: FormingState | undefined }> {
+  { save, resume, signal, name: given }: FormingOptions,
+): Promise<{ multiaddrs: string[]; name: string | undefined; resumed: FormingState | undefined }> {
   if (typeof save !== 'function') throw new TypeError('save must be a function.')
+  const name = validate('committee', nameSchema.optional(), given, 'name')
   const resumed = resume === undefined ? undefined : parseState(resume)
   if (resumed !== undefined && resumed.peerId !== node.peerId.toString()) {
     throw new FormingError(
@@ -100,7 +102,7 @@ async function prepare(
   if (node.getProtocols().includes(FORMING_PROTOCOL)) {
     throw new FormingError('state', 'This node is in a ceremony already. Let that end, or use another node.')
   }
-  return { multiaddrs: ownAddresses(node), resumed }
+  return { multiaddrs: ownAddresses(node), name, resumed }
 }
 
 /** Those that a node gives the other members. */

@@ -24,8 +24,8 @@ const LIMITS = {
   failure: { witnesses: 2 },
 }
 
-/** Of the fullest roster: each member, its peer ID and its addresses. No other message has as many. */
-const MAX_FIELDS = 1 + MAX_MEMBERS * (2 + MAX_ADDRESSES)
+/** Of the fullest roster: each member, its peer ID, its name and its addresses. No other message has as many. */
+const MAX_FIELDS = 1 + MAX_MEMBERS * (3 + MAX_ADDRESSES)
 
 /** Addresses end up on people's terminals, so they must be printable. */
 export const addressSchema = z.string().regex(/^[!-~]{1,256}$/)
@@ -42,7 +42,7 @@ export const failureSchema = z.strictObject({
 })
 
 const members = z
-  .array(z.object({ peerId: shortText, multiaddrs: z.array(addressSchema) }))
+  .array(z.object({ peerId: shortText, multiaddrs: z.array(addressSchema), name: shortText.optional() }))
   .transform((list): unknown[] => list)
   .pipe(membersSchema)
 
@@ -50,7 +50,9 @@ const part = z.object({ points: z.array(bytes), challenge: bytes, response: byte
 
 const messageSchema = z.union([
   z.strictObject({ challenge: hash }),
-  z.strictObject({ hello: z.object({ proof: hash, multiaddrs: z.array(addressSchema) }) }),
+  z.strictObject({
+    hello: z.object({ proof: hash, multiaddrs: z.array(addressSchema), name: shortText.optional() }),
+  }),
   z.strictObject({ refusal: z.enum(['wrongInvite', 'notListed', 'notYet', 'notAllowed']) }),
   z.strictObject({ roster: z.object({ members }) }),
   z.strictObject({ dealing: z.object({ context: hash, parts: z.array(part) }) }),

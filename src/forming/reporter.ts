@@ -77,7 +77,7 @@ export class Reporter {
       size: invite.size,
       members: [...members],
       waitingFor: awaited,
-      message,
+      message: this.ceremony.describe(message),
     })
   }
 

@@ -6,6 +6,8 @@ import type { KeyShare } from '../committee/key-share.ts'
 
 /** What the creator and the joiners both give. Aborting leaves the ceremony open, to be resumed. */
 export interface FormingOptions extends AbortOptions {
+  /** What the others are to call this member, in up to 40 characters. */
+  name?: string
   /**
    * Stores `state` in place of the last one, atomically, and resolves once it is durable. Calls never
    * overlap, and nothing that rests on a state is sent before. The state holds secrets: keep it like a

@@ -45,6 +45,11 @@ export class Peers {
     return this.peers[member].head?.slots ?? 0
   }
 
+  /** By the peer's own word, if it has given any. */
+  lengthOf(member: number): number | undefined {
+    return this.peers[member].head?.length
+  }
+
   /** Whether the peer is so far behind that it had better fetch what is decided than get what is new. */
   lags(member: number): boolean {
     const { head } = this.peers[member]

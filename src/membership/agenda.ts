@@ -85,7 +85,7 @@ export function applyNote(terms: Terms, before: Agenda, note: Note, length: numb
     const approving = approvals(roster)
     if (approving.length >= quorum) {
       const newcomers = roster.filter((peerId) => !terms.members.includes(peerId))
-      const added = newcomers.map((peerId) => ({ peerId, multiaddrs: addressesOf(peerId, approving) }))
+      const added = newcomers.map((peerId) => entryOf(peerId, approving))
       agenda = { ...agenda, running: { roster, added, length } }
     }
   }
@@ -94,15 +94,18 @@ export function applyNote(terms: Terms, before: Agenda, note: Note, length: numb
   return ended ? { ...agenda, ended: fingerprint } : agenda
 }
 
-/** Those that most approvals give come first, so that t members cannot crowd out what all others gave. */
-function addressesOf(newcomer: string, approving: readonly Note[]): string[] {
+/** What most approvals give comes first, so that t members cannot crowd out what all others gave. */
+function entryOf(peerId: string, approving: readonly Note[]): CommitteeMember {
+  const given = approving.flatMap(
+    ({ approval }) => approval?.add.find((added) => added.peerId === peerId) ?? [],
+  )
+  const multiaddrs = byCount(given.flatMap((added) => [...new Set(added.multiaddrs)])).slice(0, MAX_ADDRESSES)
+  const [name] = byCount(given.flatMap((added) => added.name ?? []))
+  return { peerId, multiaddrs, ...(name && { name }) }
+}
+
+function byCount(texts: readonly string[]): string[] {
   const counts = new Map<string, number>()
-  for (const { approval } of approving) {
-    const given = approval?.add.find(({ peerId }) => peerId === newcomer)?.multiaddrs
-    for (const address of new Set(given)) counts.set(address, (counts.get(address) ?? 0) + 1)
-  }
-  return [...counts]
-    .sort(([, a], [, b]) => b - a)
-    .slice(0, MAX_ADDRESSES)
-    .map(([address]) => address)
+  for (const text of texts) counts.set(text, (counts.get(text) ?? 0) + 1)
+  return [...counts].sort(([, a], [, b]) => b - a).map(([text]) => text)
 }

@@ -7,8 +7,9 @@ import { Keygen } from '../../protocols/keygen/keygen.ts'
 import { createCommittee } from '../committee/committee.ts'
 import { hashOf } from '../committee/handover.ts'
 import { createKeyShare } from '../committee/key-share.ts'
+import { namedAs } from '../committee/members.ts'
 import type { KeyMaker, KeyTerms } from './ports.ts'
-import { withRealAddresses } from './wish.ts'
+import { readAdded } from './wish.ts'
 
 const hex = (bytes: Uint8Array): string => toText(bytes, 'hex')
 const unhex = (text: string): Uint8Array => fromString(text, 'hex')
@@ -57,7 +58,7 @@ export function keyMaker(self: string, { chain, committee, attempt, roster, seed
       if (typeof keys === 'number') return keys
       const terms = { protocol, maxValueSize, epoch: chain.handovers.length + 1, follows }
       const next = createCommittee(
-        { ...terms, members: roster.map(withRealAddresses) },
+        { ...terms, members: roster.map(readAdded).map((member) => namedAs(member, committee.members)) },
         keys.verificationKeys,
       )
       return { committee: next, keyShare: createKeyShare(next, self, keys.secrets) }

@@ -3,7 +3,7 @@ import { committeeGroup } from '../../protocols/core/group.ts'
 import type { Committee } from '../committee/committee.ts'
 import { type Chain, chainOf, seatingOf, seatingsOf } from '../committee/handover.ts'
 import type { KeyShare } from '../committee/key-share.ts'
-import type { CommitteeMember } from '../committee/members.ts'
+import { type CommitteeMember, namedAs } from '../committee/members.ts'
 import type { Terms } from './agenda.ts'
 import type { NewKeys, Ports } from './ports.ts'
 
@@ -16,6 +16,8 @@ export class Lineage {
   chain: Chain | undefined
   committee: Committee
   terms: Terms
+  /** The members of the last committee that this member has seen, less the present ones. */
+  leavers: readonly CommitteeMember[]
 
   constructor(
     /** The committee that the member was started with. */
@@ -25,6 +27,7 @@ export class Lineage {
     this.chain = ports.records.load<Chain>(CHAIN_KEY) ?? (anchor.epoch ? undefined : chainOf(anchor))
     this.committee = this.committeeOf(this.chain?.handovers.length ?? 0) ?? anchor
     this.terms = termsOf(this.committee)
+    this.leavers = this.leaversOf((this.epoch > 0 && this.committeeOf(this.epoch - 1)) || anchor)
   }
 
   get epoch(): number {
@@ -69,10 +72,11 @@ export class Lineage {
     const { records } = this.ports
     const own = made?.committee.fingerprint === committee.fingerprint ? made : undefined
     const epoch = chain.handovers.length
-    // A peer's copy may have any addresses, since the fingerprint leaves them out.
-    const members = (own?.committee ?? committee).members.map(({ peerId, multiaddrs }) => ({
-      peerId,
-      multiaddrs: merged(this.addressesOf(peerId), multiaddrs),
+    // A peer's copy may have any names and addresses, since the fingerprint leaves them out.
+    const before = this.committee
+    const members = (own?.committee ?? committee).members.map((member) => ({
+      ...(before.members.find(({ peerId }) => peerId === member.peerId) ?? member),
+      multiaddrs: merged(this.addressesOf(member.peerId), member.multiaddrs),
     }))
     records.save(CHAIN_KEY, chain)
     records.save(committeeKey(epoch), { ...committee, members })
@@ -80,16 +84,22 @@ export class Lineage {
     this.chain = chain
     this.committee = { ...committee, members }
     this.terms = termsOf(committee)
+    this.leavers = this.leaversOf(before)
   }
 
-  /** The operator may edit the addresses in the file that the member is started with, so those come first. */
+  private leaversOf({ members }: Committee): CommitteeMember[] {
+    return members.filter(({ peerId }) => !this.terms.members.includes(peerId))
+  }
+
+  /** The operator may edit the names and addresses in the file that the member is started with, so those come first. */
   private committeeOf(epoch: number): Committee | undefined {
     const { anchor } = this
     if (epoch === (anchor.epoch ?? 0)) return anchor
     const stored = this.ports.records.load<Committee>(committeeKey(epoch))
-    const edited = ({ peerId, multiaddrs }: CommitteeMember): CommitteeMember => {
+    const edited = (entry: CommitteeMember): CommitteeMember => {
+      const { peerId, multiaddrs } = entry
       const given = anchor.members.find((member) => member.peerId === peerId)?.multiaddrs ?? []
-      return { peerId, multiaddrs: merged(given, multiaddrs) }
+      return namedAs({ ...entry, multiaddrs: merged(given, multiaddrs) }, anchor.members)
     }
     return stored && { ...stored, members: stored.members.map(edited) }
   }

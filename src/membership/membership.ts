@@ -31,7 +31,7 @@ import { ENTERED_KEY, recordsIn } from './records.ts'
 import { Seat } from './seat.ts'
 import { servicePorts } from './service-ports.ts'
 import type { Vault } from './types.ts'
-import { withRealAddresses } from './wish.ts'
+import { readAdded } from './wish.ts'
 
 const POLL_MS = 1000
 /** While proposals are held back: how often to look whether the instances are over, and for how long at most. */
@@ -153,7 +153,7 @@ export class Membership {
       const dialled = this.parts === undefined ? [] : seat.lineage.terms.members
       const bare = [this.self, ...dialled, ...(seat.lineage.previous?.members ?? [])]
       const others = seat.company.filter(({ peerId }) => !dialled.includes(peerId))
-      return [...bare.map((peerId) => ({ peerId, multiaddrs: [] })), ...others.map(withRealAddresses)]
+      return [...bare.map((peerId) => ({ peerId, multiaddrs: [] })), ...others.map(readAdded)]
     })
     await this.legacy.start()
     await this.gossip.listen()
@@ -232,7 +232,7 @@ export class Membership {
     const company = seat.company
       .filter(({ peerId }) => !members.includes(peerId) || isConnected(peerId))
       .map((member) => ({
-        ...(members.includes(member.peerId) ? member : withRealAddresses(member)),
+        ...(members.includes(member.peerId) ? member : readAdded(member)),
         polled: unlinked.includes(member.peerId),
         longestPauseMs: LONGEST_PAUSE_MS,
       }))

@@ -18,6 +18,7 @@ export const MAX_RIDER_SIZE = 2 ** 17
 export const MAX_ADDRESSES = 8
 
 export interface Wish {
+  /** Names are percent-encoded here, since a note is in ASCII. */
   readonly add: readonly CommitteeMember[]
   readonly remove: readonly string[]
 }
@@ -60,6 +61,10 @@ export const addressSchema = z.string().regex(/^[!-~]{1,256}$/)
 
 export const addedSchema = z.strictObject({
   peerId: peerName,
+  name: z
+    .string()
+    .regex(/^[!-~]{1,480}$/)
+    .optional(),
   multiaddrs: listOf(addressSchema, MAX_ADDRESSES),
 })
 

@@ -5,9 +5,9 @@ import type { KeyShare } from '../committee/key-share.ts'
 
 /** With neither `add` nor `remove`, a change renews the coin keys. */
 export interface ChangeOptions extends AbortOptions {
-  /** The newcomers' addresses, each ending in `/p2p/<peer ID>`. A newcomer may have up to eight. */
+  /** The newcomers' addresses, each ending in `/p2p/<peer ID>`. A newcomer may have up to eight. `eve=/dns/…` also names it. */
   add?: readonly string[]
-  /** The peer IDs of the members that are to leave. */
+  /** The names or peer IDs of the members that are to leave. */
   remove?: readonly string[]
   /** Needed if the new committee tolerates fewer faulty members than the present one. */
   lowerT?: boolean

@@ -2,7 +2,7 @@
 import { CODE_P2P, multiaddr } from '@multiformats/multiaddr'
 import { committeeGroup, MAX_MEMBERS } from '../../protocols/core/group.ts'
 import type { Committee } from '../committee/committee.ts'
-import { type CommitteeMember, membersSchema, peerIdSchema } from '../committee/members.ts'
+import { type CommitteeMember, membersSchema, nameSchema, peerIdSchema } from '../committee/members.ts'
 import { InvalidChangeError } from '../errors.ts'
 import { addedSchema, MAX_ADDRESSES, MAX_NOTE_SIZE, type Wish } from './notes.ts'
 import type { ChangeOptions } from './types.ts'
@@ -28,18 +28,30 @@ export function wishOf(committee: Committee, { add = [], remove = [], lowerT = f
   throw new InvalidChangeError('lowersT', `${message} Set lowerT if you mean that.`)
 }
 
-/** Leaves out the addresses that are none, which a faulty member's approval may give. */
-export function withRealAddresses({ peerId, multiaddrs }: CommitteeMember): CommitteeMember {
+/** A member as a note gives it, less any name or address that is none, as in a faulty member's approval. */
+export function readAdded({ peerId, multiaddrs, name: encoded }: CommitteeMember): CommitteeMember {
+  const name = nameSchema.safeParse(decoded(encoded)).data
   const real = (address: string): readonly string[] =>
     membersSchema.safeParse([{ peerId, multiaddrs: [address] }]).data?.[0].multiaddrs ?? []
-  return { peerId, multiaddrs: [...new Set(multiaddrs.flatMap(real))] }
+  return { peerId, multiaddrs: [...new Set(multiaddrs.flatMap(real))], ...(name && { name }) }
+}
+
+function decoded(text = ''): string {
+  try {
+    return decodeURIComponent(text)
+  } catch {
+    return ''
+  }
 }
 
 function leaversOf(given: readonly unknown[], members: readonly string[]): string[] {
   const leavers: string[] = []
   for (const text of given) {
     const peerId = peerIdSchema.safeParse(text).data
-    if (peerId === undefined) throw refusal(`${quote(text)} is no peer ID, such as 12D3KooW….`)
+    if (peerId === undefined)
+      throw refusal(
+        `${quote(text)} is no peer ID, such as 12D3KooW…, nor a member's name as status shows it.`,
+      )
     if (!members.includes(peerId)) throw refusal(`${peerId} is no member, so it cannot be removed.`)
     if (leavers.includes(peerId)) throw refusal(`${peerId} is listed twice for removal.`)
     leavers.push(peerId)
@@ -49,8 +61,13 @@ function leaversOf(given: readonly unknown[], members: readonly string[]): strin
 
 function newcomersOf(given: readonly unknown[], members: readonly string[]): CommitteeMember[] {
   const newcomers = new Map<string, string[]>()
+  const names = new Map<string, string>()
   for (const text of given) {
-    const { peerId, multiaddrs } = newcomerOf(text)
+    const { name, address } = splitName(String(text))
+    const { peerId, multiaddrs } = newcomerOf(address)
+    if (name !== undefined && (names.get(peerId) ?? name) !== name)
+      throw refusal(`${peerId} is given two names.`)
+    if (name !== undefined) names.set(peerId, name)
     const known = newcomers.get(peerId)
     if (members.includes(peerId)) throw refusal(`${peerId} is a member already, so it cannot be added.`)
     if (known && multiaddrs.every((address) => known.includes(address)))
@@ -58,9 +75,20 @@ function newcomersOf(given: readonly unknown[], members: readonly string[]): Com
     newcomers.set(peerId, [...(known ?? []), ...multiaddrs])
   }
   return [...newcomers].map(([peerId, multiaddrs]) => {
-    if (addedSchema.safeParse({ peerId, multiaddrs }).success) return { peerId, multiaddrs }
+    const name = names.get(peerId)
+    const added = { peerId, multiaddrs, ...(name && { name: encodeURIComponent(name) }) }
+    if (addedSchema.safeParse(added).success) return added
     throw refusal(`${peerId} may have up to ${MAX_ADDRESSES} addresses, each of up to 256 ASCII characters.`)
   })
+}
+
+/** An address may follow a name and `=`. */
+function splitName(text: string): { name?: string; address: string } {
+  const [, given, address] = /^(.*)=\s*(\/[^=]*)$/s.exec(text) ?? []
+  if (given === undefined) return { address: text }
+  const { data: name, error } = nameSchema.safeParse(given)
+  if (error !== undefined) throw refusal(`The name before ${quote(address)} ${error.issues[0].message}.`)
+  return { name, address }
 }
 
 /** `/p2p/<peer ID>` alone is a newcomer that takes no connections. */

@@ -11,21 +11,22 @@ import { SILENT_TICKS, TICK_MS } from '../limits.ts'
 import { isDirect } from './connections.ts'
 import { FIRST_PAUSE_MS, jittered, LONGEST_PAUSE_MS } from './dialling.ts'
 import { LINK } from './discovery.ts'
-import { INTRODUCTION_SIZE, type Run, readIntroduction } from './probes.ts'
+import { type About, INTRODUCTION_SIZE, type Run, readIntroduction } from './probes.ts'
 import { askVersion, describeVersion, unlessUnsupported } from './release.ts'
 import { writeTogether } from './shims/connection.ts'
 import { dropStream, isDropped, openStream } from './stream-gate.ts'
 
-const PROBES = new Map(
-  [undefined, true, false].map((heard) => {
-    const probe = note(LINK, 0, { heard })
-    return [heard, concat([streamHead('', probe, false), probe.body])]
-  }),
-)
+function probeOf(heard: boolean | undefined, about?: About): Uint8Array {
+  const probe = note(LINK, 0, { heard, ...about })
+  return concat([streamHead('', probe, false), probe.body])
+}
+
+const PROBES = new Map([undefined, true, false].map((heard) => [heard, probeOf(heard)]))
 
 const SILENCE = `the peer takes a connection, but has not answered for ${(SILENT_TICKS * TICK_MS) / 1000} s`
 
 interface LineOwner {
+  readonly about: About
   /** The line has opened, or has had an answer or a word from the peer. */
   changed(): void
   failed(line: Line, reason: Error): void
@@ -48,6 +49,8 @@ export class Line {
   readonly direct: boolean
   /** When the last probe that was answered had been sent. The process at the other end ran after that. */
   aliveAt = Number.NEGATIVE_INFINITY
+  /** How long the last answer took. */
+  roundTripMs: number | undefined
   /** From an attempt that went unanswered until the next answer. */
   mute = false
   /** The peer's wire version, if it is another. */
@@ -101,11 +104,11 @@ export class Line {
     return (this.attempt?.silentFor ?? 0) > SILENT_TICKS / 2
   }
 
-  probe(answered?: () => void): void {
+  probe(answered?: () => void, about?: About): void {
     const stream = this.attempt?.stream
     if (stream === undefined) return
     this.attempt?.probes.push({ at: performance.now(), answered })
-    this.write(stream, PROBES.get(this.listening) as Uint8Array)
+    this.write(stream, about ? probeOf(this.listening, about) : (PROBES.get(this.listening) as Uint8Array))
   }
 
   /** A refusal stands until the next tick, so that a peer cannot have outboxes made as fast as it writes. */
@@ -187,7 +190,7 @@ export class Line {
       stream.addEventListener(event, () => this.failIn(attempt, reset()))
     writeTogether(connection, () => {
       this.write(stream, greeting)
-      this.probe()
+      this.probe(undefined, this.owner.about)
     })
     this.owner.changed()
   }
@@ -207,6 +210,7 @@ export class Line {
     }
     for (const { at, answered } of probes.splice(0, received.length)) {
       this.aliveAt = at
+      this.roundTripMs = performance.now() - at
       this.mute = false
       attempt.silentFor = 0
       answered?.()

@@ -12,7 +12,7 @@ import { type Contact, Dialler, type DiallerInit } from './dialler.ts'
 import { Line } from './line.ts'
 import { Outbox, type OutboxInit } from './outbox.ts'
 import { wasDialled } from './paths.ts'
-import type { Run } from './probes.ts'
+import { type About, type Run, tidyAbout } from './probes.ts'
 import { tuneConnection } from './shims/connection.ts'
 import { StalledError } from './stream-pool.ts'
 
@@ -30,6 +30,8 @@ const OVERLAP_MS = 2 * TICK_MS
 const SAME_AGE_MS = 500
 
 interface LinkInit extends OutboxInit, DiallerInit {
+  /** Of this member. */
+  readonly about: About
   /** There is a new outbox. Whatever was sent before may have been lost. */
   opened(): void
 }
@@ -38,6 +40,8 @@ export class Link {
   outbox: Outbox | undefined
   /** Counts the outboxes so far. While it stands still, no frame is lost on the way. */
   epoch = 0
+  /** What the peer last said of itself. */
+  about: About = {}
 
   private readonly dialler: Dialler
   /** The oldest first. */
@@ -64,6 +68,10 @@ export class Link {
     }
     if (this.heard === false) return "it listens to another process that has this member's key"
     return this.error
+  }
+
+  get roundTripMs(): number | undefined {
+    return this.current?.line.roundTripMs
   }
 
   /** The peer's wire version, if it is another. */
@@ -112,7 +120,8 @@ export class Link {
   }
 
   /** A probe has come from the peer. */
-  probed(connection: Connection, heard: boolean | undefined): void {
+  probed(connection: Connection, { heard, ...about }: About & { heard?: boolean }): void {
+    if (about.release !== undefined) this.about = tidyAbout(about)
     this.lineOf(connection)?.hear(heard)
   }
 
@@ -155,6 +164,7 @@ export class Link {
   private createLine(connection: Connection): Line {
     tuneConnection(connection)
     return new Line(connection, this.init.greeting, {
+      about: this.init.about,
       changed: () => this.choose(),
       failed: (line, reason) => {
         this.noteFailure(line, reason)

@@ -32,18 +32,20 @@ import { MemberTags } from './member-tags.ts'
 import type { LinkMessage } from './messages.pb.ts'
 import type { Outbox, StreamMode } from './outbox.ts'
 import { Paths } from './paths.ts'
-import { introducer } from './probes.ts'
+import { introducer, tidyAbout } from './probes.ts'
 import {
   copyProblems,
   hasQuorum,
   type LinkStatus,
   linkStatus,
   type Peer,
+  predicateProblems,
   quorumProblem,
   releaseProblems,
 } from './reach.ts'
 import { RELEASE_PROTOCOL, tellVersion } from './release.ts'
 import { dropStream } from './stream-gate.ts'
+import { RELEASE } from './version.generated.ts'
 
 export interface NetworkComponents extends AddressBookComponents {
   peerStore: PeerStore
@@ -58,6 +60,8 @@ interface NetworkInit {
   readonly streams: StreamMode
   readonly protocols: readonly SubProtocol[]
   readonly budgets: Budgets
+  /** The name of this member's, which its peers are told. */
+  readonly predicate?: string
   frame(from: number, frame: Frame): void
   fault(fault: Fault): void
   linkOpened(member: number): void
@@ -238,6 +242,7 @@ export class Network {
     return [
       ...copyProblems(peers, this.t),
       ...releaseProblems(peers, this.t),
+      ...(this.init.predicate === undefined ? predicateProblems(peers, this.t) : []),
       ...(short ? [quorumProblem(peers)] : []),
     ]
   }
@@ -283,9 +288,10 @@ export class Network {
   }
 
   private createLink(member: number): Link {
-    const { committee, self, streams, budgets } = this.init
+    const { committee, self, streams, budgets, predicate } = this.init
     const greeting = greetingOf(committee)
     return new Link({
+      about: tidyAbout({ release: RELEASE, predicate }),
       paths: this.paths,
       peerId: this.peerIds[member],
       dialsFirst: dialsFirst(self, member),
@@ -322,8 +328,8 @@ export class Network {
         traffic.bytesReceived += frame.bytes.length
         if (link.ignores(connection)) return
         if (frame.protocol !== LINK) return this.init.frame(member, frame)
-        const { peerRecord, heard } = frame.message as LinkMessage
-        if (peerRecord === undefined) link.probed(connection, heard)
+        const { peerRecord, ...probe } = frame.message as LinkMessage
+        if (peerRecord === undefined) link.probed(connection, probe)
         else this.discovery.receive(member, peerRecord)
       },
     })

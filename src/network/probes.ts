@@ -35,3 +35,15 @@ export function readIntroduction(bytes: Uint8Array): Run {
   const age = Number(new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(NAME_SIZE))
   return { name: toText(bytes.subarray(0, NAME_SIZE), 'hex'), began: performance.now() - age }
 }
+
+/** What a member says of itself in a stream's first probe. It is only ever shown. */
+export interface About {
+  readonly release?: string
+  readonly predicate?: string
+}
+
+/** Short, and safe to print. */
+export function tidyAbout({ release, predicate }: About): About {
+  const tidy = (text: string): string => text.slice(0, 64).replace(/[^ -~]/g, '?')
+  return { ...(release && { release: tidy(release) }), ...(predicate && { predicate: tidy(predicate) }) }
+}

@@ -14,6 +14,12 @@ export interface LinkStatus {
   readonly address?: string
   /** The peer ID of the relay, while `connected` through one. */
   readonly relay?: string
+  /** How long the peer took to answer the last probe, while `connected`. */
+  readonly roundTripMs?: number
+  /** The version of ocior-mvba that the peer says it runs, while `connected`. */
+  readonly release?: string
+  /** What the peer calls its predicate, while `connected`. With a `release` and without this, it runs none. */
+  readonly predicate?: string
   /** Why frames do not get through, while `missing`. */
   readonly error?: string
   /** The peer's fingerprint, while `foreign`. */
@@ -37,7 +43,15 @@ export function linkStatus({ peerId, link, inbox }: Peer): LinkStatus {
   if (typeof state === 'string') return missing(state)
   if (!inbox.greeted) return missing('it answers, but has no stream open to this member')
   const relay = relayIn(state.remoteAddr)
-  return { peerId, state: 'connected', address: state.remoteAddr.toString(), ...(relay && { relay }) }
+  const { roundTripMs, about } = link
+  return {
+    peerId,
+    state: 'connected',
+    address: state.remoteAddr.toString(),
+    ...(relay && { relay }),
+    ...(roundTripMs !== undefined && { roundTripMs: Math.round(10 * roundTripMs) / 10 }),
+    ...about,
+  }
 }
 
 /** `t` peers may be away. */
@@ -58,6 +72,15 @@ export function releaseProblems(peers: readonly Peer[], t: number): Problem[] {
   if (others.length === 0) return []
   const message = `Members of different releases do not talk to each other. Bring all to one release. ${others.join('; ')}.`
   return [{ kind: 'release', message, blocking: !hasQuorum(peers, t) }]
+}
+
+/** For a member without a predicate. Of t + 1 peers that have one, one is honest. Beside n − t, it is one of the t faulty. */
+export function predicateProblems(peers: readonly Peer[], t: number): Problem[] {
+  const judging = peers.map(linkStatus).filter(({ predicate }) => predicate !== undefined).length
+  if (judging <= t) return []
+  const message =
+    'This member runs without a predicate, and its peers run one. It takes values that they refuse, so they count it as faulty. Set "predicate" in its settings, or give it the one that status shows for them.'
+  return [{ kind: 'predicate', message, blocking: judging > peers.length - t }]
 }
 
 /** Of any t + 1 peers that say so, one is honest. Fewer are reported, and block nothing. */

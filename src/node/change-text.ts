@@ -1,20 +1,26 @@
 /** A pending change of members as lines for people, the same in `status`, `change` and a member's log. */
+import { type Names, withNames } from '../committee/names.ts'
 import type { MvbaStatus } from '../service/types.ts'
 
 type Change = NonNullable<MvbaStatus['change']>
 type Proposal = Change['proposals'][number]
 
 /** For a member's log. There are no lines for a committee that has never changed. */
-export function describeMembership({ epoch, fingerprint, change, lastFailure }: MvbaStatus): string[] {
+export function describeMembership({ epoch, fingerprint, change, lastFailure, names }: MvbaStatus): string[] {
   return [
     ...(epoch > 0 ? [`epoch ${epoch}, with the fingerprint ${fingerprint}`] : []),
-    ...(change === undefined ? [] : describeChange(change).map((line) => `change: ${line}`)),
+    ...(change === undefined ? [] : describeChange(change, names).map((line) => `change: ${line}`)),
     ...(lastFailure === undefined ? [] : [`change: ${lastFailure}`]),
   ]
 }
 
+/** A newcomer goes by its peer ID until it is approved, since that is what its approvers vouch for. */
+export function describeChange(change: Change, names: Names = {}): string[] {
+  return linesOf(change).map((line) => withNames(line, names))
+}
+
 /** First what the change waits for, then each roster with its approvals, then how the rosters differ. */
-export function describeChange({ message, needed, proposals }: Change): string[] {
+function linesOf({ message, needed, proposals }: Change): string[] {
   const name = (at: number): string => (proposals.length > 1 ? `roster ${at + 1}` : 'roster')
   return [
     message,

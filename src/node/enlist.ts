@@ -9,7 +9,7 @@ import { FormingFile } from './folder/forming-file.ts'
 import { fullAddresses } from './folder/newcomer.ts'
 import { type FolderFormingOptions, startNode } from './forming.ts'
 
-type EnlistOptions = Pick<FolderFormingOptions, 'listen' | 'announce' | 'apiPort'>
+type EnlistOptions = Pick<FolderFormingOptions, 'listen' | 'announce' | 'apiPort' | 'name' | 'predicate'>
 
 /** Keeps the key that `ocior id` has made in `dir`, if it has. */
 export async function enlist(
@@ -32,12 +32,13 @@ export async function enlist(
   const privateKey = before?.privateKey ?? (await generateKeyPair('Ed25519'))
   // Only listening shows that the addresses work, and which ports and interfaces they stand for.
   const { node, listen } = await startNode(privateKey, [...options.listen], options)
-  const newcomer = { peerId: node.peerId.toString(), multiaddrs: ownAddresses(node) }
+  const { name, apiPort, predicate } = options
+  const newcomer = { peerId: node.peerId.toString(), multiaddrs: ownAddresses(node), ...(name && { name }) }
   await node.stop()
   if (newcomer.multiaddrs.length === 0) {
     throw new Error(`The others cannot dial ${listen.join(' or ')}. Give --announce, or change --listen.`)
   }
-  await writeMemberFolder(dir, { privateKey, committee, newcomer, listen, apiPort: options.apiPort })
+  await writeMemberFolder(dir, { privateKey, committee, newcomer, listen, apiPort, predicate })
   await file.remove()
   return newcomer
 }

@@ -21,6 +21,9 @@ export type Role =
   Pick<FormCommitteeInit, 'size' | 'protocol' | 'maxValueSize' | 'allow' | 'onInvite'> | { invite: string }
 
 export interface FolderFormingOptions {
+  readonly name?: string
+  /** The path of a module, for the member's settings. */
+  readonly predicate?: string
   /** Multiaddrs. One with port 0 must be the only one of its kind, TCP or WebSockets. */
   readonly listen: readonly string[]
   /** Multiaddrs to give the others in place of those listened on. Port 0 stands for the port listened on. */
@@ -63,6 +66,7 @@ export async function formIntoFolder(
     say(`This member is ${node.peerId}, listening on ${listen.join(' and ')}.`)
     const init = {
       signal,
+      name: options.name,
       resume: before?.state && JSON.stringify(before.state),
       save: (state: string) => file.write({ privateKey, listen: listen.join(' '), state: JSON.parse(state) }),
       onProgress: ({ message }: { message: string }) => say(message),
@@ -70,7 +74,13 @@ export async function formIntoFolder(
     const formed = await ('invite' in role
       ? joinCommittee(node, { ...role, ...init })
       : formCommittee(node, { ...role, ...init }))
-    await writeMemberFolder(dir, { privateKey, ...formed, listen, apiPort: options.apiPort })
+    await writeMemberFolder(dir, {
+      privateKey,
+      ...formed,
+      listen,
+      apiPort: options.apiPort,
+      predicate: options.predicate,
+    })
     await file.remove()
     return formed
   } catch (error) {

@@ -1,12 +1,16 @@
 /** Turns a member's folder into the options of `mvba` and of `createLibp2p`. */
+import { join, resolve } from 'node:path'
 import type { PrivateKey } from '@libp2p/interface'
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
-import type { MvbaInit, NewcomerInit } from '../service/types.ts'
+import type { MvbaInit, NewcomerInit, Predicate } from '../service/types.ts'
 import type { Store } from '../store/store.ts'
+import { FILES } from './folder/files.ts'
 import { type MemberFolder, readMemberFolder } from './folder/folder.ts'
 import { FolderStore } from './folder/store.ts'
 import { Vault } from './folder/vault.ts'
+import { expandHome } from './home.ts'
+import { loadPredicate } from './predicate-file.ts'
 
 /** It can be given to `mvba` as it is. Of its options it has those that the folder's settings set. */
 export type LoadedMember = (MvbaInit | NewcomerInit) & {
@@ -31,11 +35,13 @@ export async function loadMember(dir: string): Promise<LoadedMember> {
   return memberOf(dir, await readMemberFolder(dir))
 }
 
-/** @internal */
-export async function memberOf(dir: string, folder: MemberFolder): Promise<LoadedMember> {
+/** @internal `given` takes the place of the predicate in the settings. */
+export async function memberOf(dir: string, folder: MemberFolder, given?: Predicate): Promise<LoadedMember> {
   const { peerId, privateKey, committee, keyShare, newcomer, settings } = folder
   // The rest of the settings are options of `mvba`, under the same names.
-  const { version, api, listen, announce, ...options } = settings
+  const { version, api, listen, announce, predicate: file, ...options } = settings
+  const predicate = given ?? (file === undefined ? undefined : await predicateOf(dir, file))
+  const names = newcomer?.name ? { [peerId]: newcomer.name, ...settings.names } : settings.names
   // An app that only wants `levelStore` should not load the transports.
   const { hostOptions } = await import('./host.ts')
   // Behind a NAT the address in the committee is the one that works, so the others should try it first.
@@ -47,5 +53,21 @@ export async function memberOf(dir: string, folder: MemberFolder): Promise<Loade
   const libp2p = { ...hostOptions(privateKey, listen), addresses: { listen, announceFilter } }
   const [store, vault] = [await FolderStore.of(dir), await Vault.of(dir, peerId)]
   const seat = newcomer ? { newcomer: true as const } : { keyShare }
-  return { ...options, ...seat, privateKey, committee, store, vault, libp2p }
+  return {
+    ...options,
+    ...seat,
+    ...(predicate && { predicate }),
+    ...(names && { names }),
+    privateKey,
+    committee,
+    store,
+    vault,
+    libp2p,
+  }
+}
+
+function predicateOf(dir: string, file: string): Promise<Predicate> {
+  return loadPredicate(resolve(dir, expandHome(file))).catch((cause: Error) => {
+    throw new Error(`${join(dir, FILES.settings)}: ${cause.message}`, { cause })
+  })
 }

@@ -21,6 +21,7 @@ import { postRunning } from './folder/presence.ts'
 import { discoveryModules, explainListening, hostServices } from './host.ts'
 import { type LoadedMember, memberOf } from './load-member.ts'
 import { narrate } from './narration.ts'
+import { describePredicate } from './plain-text.ts'
 
 const PARTING_MS = 1000
 
@@ -43,7 +44,7 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
   const { say } = options
   const folder = await readMemberFolder(dir)
   const { committee, settings, token } = folder
-  const member = await memberOf(dir, folder)
+  const member = await memberOf(dir, folder, options.predicate)
   const fresh = !existsSync(join(dir, FILES.store))
   const node = await createNode(dir, member, options, (peer) => !door.knock(peer))
   const door: Door = new Door(node)
@@ -84,12 +85,13 @@ export async function startMember(dir: string, options: MemberOptions): Promise<
 }
 
 function introduce(service: Mvba, { peerId, newcomer }: MemberFolder, say: (line: string) => void): void {
-  const { members, protocol, fingerprint } = service.committee()
+  const { name, members, protocol, fingerprint, predicate } = service.status()
   const seated = members.some((member) => member.peerId === peerId)
   say(
-    `${seated ? `member ${peerId}, one of` : `${peerId}, outside a committee of`} ${members.length} running ${protocol}`,
+    `${seated ? `member ${peerId}, named ${name}, one of` : `${peerId}, named ${name}, outside a committee of`} ${members.length} running ${protocol}`,
   )
   say(`fingerprint ${fingerprint}`)
+  say(describePredicate(predicate))
   if (newcomer && !seated) for (const address of fullAddresses(newcomer)) say(`address ${address}`)
 }
 
@@ -107,7 +109,7 @@ function createNode(
   options: MemberOptions,
   isOutsider: (peer: PeerId) => boolean,
 ) {
-  const { predicate, streams, afresh, mdns } = options
+  const { streams, afresh, mdns } = options
   const log = options.log !== false && member.log !== false
   return createLibp2p({
     ...member.libp2p,
@@ -115,7 +117,7 @@ function createNode(
     connectionGater: { denyInboundEncryptedConnection: isOutsider },
     peerDiscovery: discoveryModules({ mdns }),
     metrics: prometheusMetrics({ statfsLocation: dir }),
-    services: { ...hostServices(), mvba: mvba({ ...member, predicate, streams, log, afresh }) },
+    services: { ...hostServices(), mvba: mvba({ ...member, streams, log, afresh }) },
   })
 }
 

@@ -2,6 +2,7 @@
  * The log lines of a running member. Each kind of line has an allowance, for each peer where a peer
  * causes it, so that a flood cannot fill the disk or hide what the others do.
  */
+import { type Names, withNames } from '../committee/names.ts'
 import { Allowance } from '../network/allowance.ts'
 import type { LinkStatus } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
@@ -26,6 +27,7 @@ const RATES = {
 /** Returns the function that stops it. */
 export function narrate(service: Mvba, say: (line: string) => void): () => void {
   const topics = new Map<string, { allowance: Allowance; omitted: number }>()
+  let names: Names = service.status().names
   const tell = (kind: keyof typeof RATES, source: string | undefined, line: () => string): boolean => {
     const name = source === undefined ? kind : `${kind} of ${source}`
     const topic = topics.get(name) ?? { allowance: new Allowance(RATES[kind][0], RATES[kind][1]), omitted: 0 }
@@ -40,7 +42,7 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
   }
   const summarise = (): void => {
     for (const [name, topic] of topics) {
-      if (topic.omitted > 0) say(`left out ${topic.omitted} lines about ${name}`)
+      if (topic.omitted > 0) say(`left out ${topic.omitted} lines about ${withNames(name, names)}`)
       topic.omitted = 0
     }
   }
@@ -53,7 +55,8 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
     for (const link of links) {
       const last = told.get(link.peerId) ?? (performance.now() - began < SETTLING_MS ? 'missing' : undefined)
       const now = link.relay ?? link.state
-      if (now !== last && tell('links', link.peerId, () => linkLine(link))) told.set(link.peerId, now)
+      if (now !== last && tell('links', link.peerId, () => withNames(linkLine(link), names)))
+        told.set(link.peerId, now)
     }
   }
   /** By their line. One that is left out is told later, if it lasts. */
@@ -75,6 +78,7 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
   let membership: string[] = []
   const watch = (): void => {
     const status = service.status()
+    names = status.names
     if (status.epoch !== epoch) {
       // A new committee makes its links anew.
       epoch = status.epoch
@@ -90,9 +94,9 @@ export function narrate(service: Mvba, say: (line: string) => void): () => void 
   const onDecision = ({ detail: { id, value } }: CustomEvent<Decision>): void => {
     tell('decisions', undefined, () => `decided ${quoted(id)}, ${value.length} bytes`)
   }
-  const onFault = ({ detail: { peerId, kind, protocol, id } }: CustomEvent<Fault>): void => {
+  const onFault = ({ detail: { peerId, name, kind, protocol, id } }: CustomEvent<Fault>): void => {
     const where = () => (id === undefined ? '' : ` in ${quoted(id)}`)
-    tell('faults', peerId.toString(), () => `fault by ${peerId}: ${kind} ${protocol} message${where()}`)
+    tell('faults', peerId.toString(), () => `fault by ${name}: ${kind} ${protocol} message${where()}`)
   }
 
   service.addEventListener('decision', onDecision)

@@ -27,3 +27,7 @@ export function quoted(id: string): string {
 export function describeProblem({ message, blocking }: Problem): string {
   return oneLine(`${blocking ? 'blocked' : 'problem'}: ${message}`)
 }
+
+export function describePredicate(name: string | undefined): string {
+  return oneLine(`predicate ${name ?? 'none: every value is valid'}`)
+}

@@ -5,10 +5,12 @@ import { raceSignal } from 'race-signal'
 import type { Fault as MemberFault } from '../../protocols/core/router.ts'
 import type { Committee } from '../committee/committee.ts'
 import { type KeyShare, loadCoinKeys } from '../committee/key-share.ts'
+import { peerNamed, withNames } from '../committee/names.ts'
 import type { Engine } from '../engine/engine.ts'
 import { OWN_PART } from '../engine/room.ts'
 import type { Tenant } from '../engine/tenant.ts'
 import {
+  ChangeError,
   InvalidCommitteeError,
   InvalidValueError,
   LimitError,
@@ -24,7 +26,9 @@ import type { HeadOptions } from '../proofs/types.ts'
 import type { ProofSubject } from '../verify/index.ts'
 import { APP, appInstance, isValidId } from './app-ids.ts'
 import { ATTACH, type AttachedApp, type Host } from './attachment.ts'
+import { Directory } from './directory.ts'
 import type { Epochs } from './epochs.ts'
+import { FaultBook } from './faults.ts'
 import { ServiceMetrics } from './metrics.ts'
 import { WatchedPredicate } from './predicate.ts'
 import { pruneDecisions } from './prune-decisions.ts'
@@ -56,6 +60,8 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Host, Startab
   readonly #settings: Settings
   readonly #logger: Logger
   readonly #predicate: WatchedPredicate
+  readonly #directory: Directory
+  readonly #faults = new FaultBook()
   readonly #entries = new Map<string, Uint8Array>()
   readonly #metrics: ServiceMetrics | undefined
   #run: Run | undefined
@@ -71,6 +77,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Host, Startab
     checkIdentity(components, settings.keyShare)
     this.#components = components
     this.#settings = settings
+    this.#directory = new Directory(components.peerId.toString(), settings)
     this.#logger = components.logger.forComponent('ocior:mvba')
     this.#predicate = new WatchedPredicate(settings.predicate, this.#logger)
     this.#metrics = components.metrics && new ServiceMetrics(components.metrics, () => this.status())
@@ -95,6 +102,7 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Host, Startab
       announce: (event, detail) => this.safeDispatchEvent(event, { detail }),
       fault: (peerId, fault, id) => this.#reportFault(peerId, fault, id),
       failed: (error) => {
+        this.#putNames(error)
         this.#logger.error('fallen silent - %e', error)
         this.safeDispatchEvent('failure', { detail: error })
       },
@@ -213,7 +221,13 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Host, Startab
   }
 
   async change(options: ChangeOptions = {}): Promise<Committee> {
-    return (await this.#approvals()).change(options)
+    const approvals = await this.#approvals()
+    const { members } = this.status()
+    const resolve = (given: string): string => peerNamed(String(given), members) ?? given
+    const remove = Array.isArray(options.remove) ? options.remove.map(resolve) : options.remove
+    return approvals.change({ ...options, remove }).catch((error) => {
+      throw error instanceof ChangeError ? this.#putNames(error) : error
+    })
   }
 
   async withdraw({ signal }: AbortOptions = {}): Promise<void> {
@@ -238,7 +252,15 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Host, Startab
 
   status(): MvbaStatus {
     const problems = [this.#predicate, this.#app, this.#retention].flatMap((part) => part?.problems() ?? [])
-    return statusOf(this.#components.peerId.toString(), this.#settings, this.#run, problems)
+    const [peerId, run] = [this.#components.peerId.toString(), this.#run]
+    const names = this.#directory.names(run)
+    return statusOf({ peerId, settings: this.#settings, run, names, faults: this.#faults, problems })
+  }
+
+  #putNames(error: Error): Error {
+    const message = withNames(error.message, this.#directory.names(this.#run))
+    if (message !== error.message) error.message = message
+    return error
   }
 
   /** Proposals that wait for the predicate or for a seat are held in memory too, so they have a limit. */
@@ -282,7 +304,9 @@ class MvbaService extends TypedEventEmitter<MvbaEvents> implements Host, Startab
     this.#metrics?.fault(kind)
     this.#logger('dropped a %s %s frame from %p', kind, protocol, peerId)
     const id = instance?.[0] === APP && { id: instance.slice(1) }
-    this.safeDispatchEvent('fault', { detail: { peerId, kind, protocol, ...id } })
+    const name = this.#directory.names(this.#run)[peer]
+    if (name !== undefined) this.#faults.note(peer, { kind, protocol, ...id })
+    this.safeDispatchEvent('fault', { detail: { peerId, name: name ?? peer, kind, protocol, ...id } })
   }
 }
 

@@ -24,7 +24,10 @@ import type { ServiceMetrics } from './metrics.ts'
 import type { Settings } from './settings.ts'
 
 interface SessionInit
-  extends Pick<Settings, 'streams' | 'maxOpenInstances' | 'maxOpenBytes' | 'afresh' | 'ranBefore'> {
+  extends Pick<
+    Settings,
+    'streams' | 'maxOpenInstances' | 'maxOpenBytes' | 'afresh' | 'ranBefore' | 'predicateName'
+  > {
   readonly committee: Committee
   readonly coinKeys: ReadonlyMap<number, CoinKey>
   readonly ledger: Ledger
@@ -76,6 +79,7 @@ export class Session {
       committee,
       self,
       streams: init.streams,
+      predicate: init.predicateName,
       protocols,
       frame: (from, frame) => this.receive(from, frame),
       fault,
@@ -117,6 +121,12 @@ export class Session {
 
   get refusals(): number {
     return this.refusedBefore + this.engine.refusals
+  }
+
+  /** By the peer's own word, if it has given any. */
+  logLengthOf(peerId: string): number | undefined {
+    const { replica, peerIds } = this.logEpoch
+    return replica.peers.lengthOf(peerIds.indexOf(peerId))
   }
 
   /** Throws if the store cannot be taken up. */

@@ -1,6 +1,8 @@
 /** The options of `mvba`, checked and with their defaults. */
 import { parseCommittee } from '../committee/committee.ts'
 import { parseKeyShare } from '../committee/key-share.ts'
+import { namesSchema } from '../committee/members.ts'
+import { validate } from '../committee/validation.ts'
 import { DEFAULT_MAX_OPEN_INSTANCES } from '../limits.ts'
 import type { MvbaInit, NewcomerInit, Retain } from './types.ts'
 
@@ -11,7 +13,11 @@ export const RETAINED = ['entries', 'decisions'] as const
 type Optional = 'keyShare' | 'store' | 'vault'
 
 /** A newcomer has no key share. */
-export type Settings = Required<Omit<MvbaInit, Optional>> & Partial<Pick<MvbaInit, Optional>>
+export type Settings = Required<Omit<MvbaInit, Optional>> &
+  Partial<Pick<MvbaInit, Optional>> & {
+    /** Undefined if the app gave no predicate. */
+    predicateName?: string
+  }
 
 export function checkSettings(init: MvbaInit | NewcomerInit): Settings {
   const {
@@ -41,7 +47,23 @@ export function checkSettings(init: MvbaInit | NewcomerInit): Settings {
   for (const [name, value] of Object.entries({ log, afresh })) {
     if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`)
   }
-  return { committee, keyShare, predicate, streams, ...limits, store, vault, log, retain, afresh, ranBefore }
+  const names = validate('committee', namesSchema, init.names ?? {}, 'names')
+  const predicateName = init.predicate && (String(predicate.name) || 'unnamed')
+  return {
+    committee,
+    keyShare,
+    names,
+    predicate,
+    predicateName,
+    streams,
+    ...limits,
+    store,
+    vault,
+    log,
+    retain,
+    afresh,
+    ranBefore,
+  }
 }
 
 export function checkCount(name: string, count: unknown): asserts count is number {

@@ -19,7 +19,7 @@ import type { Change, ChangeOptions, ChangeStatus, SeatState, Vault } from '../m
 import type { LinkStatus, Traffic } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
 import type { HeadOptions } from '../proofs/types.ts'
-import type { Store } from '../store/store.ts'
+import type { DiskUse, Store } from '../store/store.ts'
 import type { ProofSubject } from '../verify/index.ts'
 
 /**
@@ -45,7 +45,9 @@ export interface MvbaInit {
   committee: Committee
   /** This member's. */
   keyShare: KeyShare
-  /** Without one, every value is valid. */
+  /** By peer ID, names that this member shows in place of the committee's. */
+  names?: Readonly<Record<string, string>>
+  /** Without one, every value is valid. Status shows the function's `name`, here and at the peers. */
   predicate?: Predicate
   /**
    * The service opens and closes it. Without one, all stays in memory, and a new process is a member
@@ -104,6 +106,8 @@ export interface Decision {
 /** A member sent something that no honest member would. It was dropped. */
 export interface Fault {
   readonly peerId: PeerId
+  /** As status shows it. */
+  readonly name: string
   readonly kind: FaultKind
   /** The name of the sub-protocol, such as `abba`. */
   readonly protocol: string
@@ -131,13 +135,56 @@ export interface InstanceStatus {
   readonly log?: true
   /** For people, such as "1 of 3 proposals". The wording may change. */
   readonly waitingFor: string
+  /**
+   * The peer IDs of the members whose word it lacks, of which this member may be one. It may not need all of
+   * them. In a step that any members can complete, such as a vote, they are the ones that are out of reach.
+   */
+  readonly awaited: readonly string[]
+  /** Both for people, such as "2 of 3 proposals; missing: bob, carol". */
+  readonly message: string
   /** Its age, which outlasts a restart and leaves out the time for which the member was down. */
   readonly seconds: number
+}
+
+export interface RecentFault extends Pick<Fault, 'kind' | 'protocol' | 'id'> {
+  readonly secondsAgo: number
+}
+
+/** Another member, and the link to it. */
+export interface PeerStatus extends LinkStatus {
+  readonly name: string
+  /** The length of its log, by its last word. */
+  readonly logLength?: number
+  /** `count` is since the start. `recent` has the last five of the past hour, the newest first. */
+  readonly faults: { readonly count: number; readonly recent: readonly RecentFault[] }
+}
+
+/** Numbers of members, each with this one included. */
+export interface Quorum {
+  /** n. */
+  readonly members: number
+  /** t: how many may be faulty. */
+  readonly tolerated: number
+  /** n − t: how many it takes to decide. */
+  readonly needed: number
+  readonly reached: number
 }
 
 export interface MvbaStatus {
   readonly fingerprint: string
   readonly peerId: string
+  readonly name: string
+  /** The present committee, in its order. Each member has a name here, and no two have the same. */
+  readonly members: readonly { readonly peerId: string; readonly name: string }[]
+  /** By peer ID: those names, and the ones of peers that are joining or have just left. */
+  readonly names: Readonly<Record<string, string>>
+  readonly quorum: Quorum
+  /** The version of ocior-mvba. */
+  readonly release: string
+  /** The name of the predicate's function, or its file and the start of that file's SHA-256. Absent without a predicate. */
+  readonly predicate?: string
+  /** Of a store that tells. */
+  readonly disk?: DiskUse
   readonly protocol: Protocol
   /** How many times the committee has changed. The fingerprint is that of the present one. */
   readonly epoch: number
@@ -146,7 +193,7 @@ export interface MvbaStatus {
   readonly change?: ChangeStatus
   /** Why the last attempt at a change was called off. */
   readonly lastFailure?: string
-  readonly links: readonly LinkStatus[]
+  readonly links: readonly PeerStatus[]
   /** Those that are open, and for a moment those that are decided. */
   readonly instances: readonly InstanceStatus[]
   readonly log: LogStatus

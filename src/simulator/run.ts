@@ -77,6 +77,9 @@ function play(stage: Stage, network: Network, referee: Referee, drivers: Driver[
     if (!driver.honest || instance === undefined) continue
     if (decision !== undefined && !stage.settings.halting) continue
     for (const member of stage.honest) instance.noteProposer(member)
-    throw new Breach('stall', `member ${self} waits for ever for ${instance.waitingFor()}`)
+    throw new Breach(
+      'stall',
+      `member ${self} waits for ever for ${instance.wait((member) => `member ${member}`).words}`,
+    )
   }
 }

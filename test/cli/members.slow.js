@@ -34,7 +34,7 @@ test.each([
 )
 
 test('members running hash decide through a kill, and one that was away catches up', async () => {
-  const { dirs, members, committee } = await testnet(4)
+  const { dirs, committee } = await testnet(4)
   const predicate = join(await scratch(), 'valid.mjs')
   await writeFile(predicate, 'setInterval(() => {}, 1000); export default (value) => value.length > 2')
   const run = (dir) => launch(['run', '--dir', dir, '--predicate', predicate])
@@ -51,7 +51,7 @@ test('members running hash decide through a kill, and one that was away catches 
     ocior(['get', '--dir', dirs[0], 'a/b']),
     ocior(['status', '--dir', dirs[3]]),
   ])
-  expect(human.stdout).toMatch(new RegExp(`${members[3].peerId} +missing[^]*"a/b".*1 of 3 proposals`))
+  expect(human.stdout).toMatch(/node3 +missing.*"a\/b"[^\n]*1 of 3 proposals; missing: .*node3/s)
   expect(JSON.parse(json.stdout).fingerprint).toBe(committee.fingerprint)
   expect(refused).toMatchObject({ code: 1, stdout: '', stderr: oneError('The predicate refuses') })
   expect(twice).toMatchObject({ code: 1, stderr: oneError('is in use') })

@@ -4,7 +4,7 @@ import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { createProgram } from '../../src/cli/program.ts'
-import { describeStatus } from '../../src/cli/status.ts'
+import { describeStatus } from '../../src/cli/status-text.ts'
 import { readMemberFolder } from '../../src/node/folder/folder.ts'
 import { snapshot, testnet } from '../node/helpers.js'
 import { ocior, scratch } from '../support/processes.js'
@@ -157,7 +157,9 @@ test('status names a peer with another fingerprint, and keeps an ID on one line'
     log: { length: 0, waiting: 0 },
     instances: [{ id: 'x\ny', seconds: 4.2, waitingFor: '1 of 2 proposals' }],
   })
-  expect(described).toContain('0 of 1 connected; deciding takes 1')
+  expect(described).toContain(
+    '0 of 1 connected; 1 of 2 members are in reach with this one, and deciding takes 2',
+  )
   expect(described).toMatch(/B +foreign +it has another fingerprint, bb/)
   expect(described).toContain('"x\\ny"  waiting for 4 s: 1 of 2 proposals')
 })

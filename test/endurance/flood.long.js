@@ -96,5 +96,5 @@ test.each(COMMITTEES)('%s decides under a flood, and holds no more than the cap'
     expect(refusedRequests).toBeGreaterThan(0)
     expect(instances.filter(({ id }) => id.startsWith('unknown'))).toEqual([])
   }
-  expect(testnet.stderr).not.toMatch(new RegExp(`fault by (?!${faulty.peerId})|Warning`))
+  expect(testnet.stderr).not.toMatch(new RegExp(`fault by (?!${statuses[0].names[faulty.peerId]}:)|Warning`))
 })

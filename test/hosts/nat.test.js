@@ -85,8 +85,9 @@ test.each(SHORT ? ['hash'] : ['hash', 'recursive'])(
     const first = await relayBetween(members)
     await agree(members, 'all')
     const { stdout } = await ocior(['status', '--dir', members[2].dir], members[2].host)
-    const relays = `(${members[0].peerId}|${members[1].peerId})`
-    expect(stdout).toMatch(new RegExp(`${members[3].peerId}  connected  relayed through ${relays}`))
+    const { names } = await members[2].status()
+    const relays = `(${names[members[0].peerId]}|${names[members[1].peerId]})`
+    expect(stdout).toMatch(new RegExp(`${names[members[3].peerId]} +connected  relayed through ${relays}`))
     for (const relay of members.slice(0, 2)) {
       expect(await intrude(outsider, relay.host, members[2].peerId)).toMatchObject({
         reservation: false,

@@ -70,7 +70,7 @@ describe('with log: false', () => {
     await expect(off.sync()).rejects.toThrow(/switched off at this member/)
     expect(await on.append(bytes('a'))).toBe(0)
     await eventually(() => expect([kinds(on), kinds(off)]).toEqual([[['log', false]], [['log', true]]]))
-    expect(on.status().problems[0].message).toContain(off.status().peerId)
+    expect(on.status().problems[0].message).toContain(off.status().name)
     expect(off.status()).toMatchObject({ instances: [], log: { length: 0 } })
   })
 

@@ -3,6 +3,7 @@ import { concat } from 'uint8arrays/concat'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { Keygen } from '../../protocols/keygen/keygen.ts'
+import { defaultName } from '../../src/committee/names.ts'
 import { saveRestoration } from '../../src/memory/stored.ts'
 import { Ledger } from '../../src/store/ledger.ts'
 import { verify } from '../../src/verify/index.ts'
@@ -170,7 +171,7 @@ test('a newcomer that never comes is named, approvals can differ and be withdraw
 
   await peers[0].service.withdraw()
   await eventually(() => expect(stageAt(peers[1])).toBe('approving'))
-  expect(peers[1].service.status().lastFailure).toContain(`${peers[0].peerId} withdrew`)
+  expect(peers[1].service.status().lastFailure).toContain(`${defaultName(peers[0].peerId)} withdrew`)
   await Promise.all(peers.map(({ service }) => service.withdraw()))
   expect(await Promise.all(calls)).toEqual(new Array(4).fill(named('ChangeError')))
   await eventually(() => expect(peers.map(stageAt)).toEqual(new Array(4).fill(undefined)))
@@ -192,7 +193,8 @@ test('a newcomer that deals a false share is named, and a later attempt succeeds
   const failures = await Promise.all(
     peers.slice(1).map((peer) => change([peer], { add: [cheat] }).catch((error) => error)),
   )
-  for (const { message } of failures) expect(message).toContain(`${cheat.peerId} dealt a false key share`)
+  for (const { message } of failures)
+    expect(message).toContain(`${defaultName(cheat.peerId)} dealt a false key share`)
   await agree(peers, 'meanwhile')
 
   spy.mockRestore()

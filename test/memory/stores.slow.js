@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { defaultName } from '../../src/committee/names.ts'
 import { Network } from '../../src/network/network.ts'
 import { MapStore, readTexts } from '../log/helpers.js'
 import { bytes, eventually, text } from '../support/committee.js'
@@ -105,7 +106,7 @@ test('three wiped members of four wait and say why, until their stores are back'
   onTestFinished(overhear(Network, ({ member }) => sent.push(member)).stop)
   for (const member of [0, 1, 2]) never((await members.wipe(member)).append(bytes(`second ${member}`)))
 
-  const others = `${members.peerId(1)}, ${members.peerId(2)}`
+  const others = [1, 2].map((member) => defaultName(`${members.peerId(member)}`)).join(', ')
   await says(members.service(0), new RegExp(`second log. Lost too: the stores of ${others}.*--afresh`), true)
   await says(members.service(3), /Too many members have lost their stores/, true)
   expect(sent.filter((member) => member < 3)).toEqual([])

@@ -63,7 +63,16 @@ describe('a link', () => {
       [1, 0],
     ]) {
       await eventually(() =>
-        expect(Object.keys(linkOf(test, from, to))).toEqual(['peerId', 'state', 'address']),
+        expect(Object.keys(linkOf(test, from, to))).toEqual([
+          'peerId',
+          'state',
+          'address',
+          'roundTripMs',
+          'release',
+          'name',
+          'logLength',
+          'faults',
+        ]),
       )
     }
     expect(link().address).toContain(direct.address)

@@ -4,7 +4,7 @@ import { narrate } from '../../src/node/narration.ts'
 function narrated(links = [], problems = []) {
   vi.useFakeTimers()
   onTestFinished(() => vi.useRealTimers())
-  const service = Object.assign(new EventTarget(), { status: () => ({ links, problems }) })
+  const service = Object.assign(new EventTarget(), { status: () => ({ links, problems, names: {} }) })
   const lines = []
   narrate(service, (line) => lines.push(line))
   return { lines, emit: (type, detail) => service.dispatchEvent(new CustomEvent(type, { detail })) }
@@ -13,12 +13,12 @@ function narrated(links = [], problems = []) {
 test("a peer's flood of faults is summed up, and hides no other peer's", () => {
   const { lines, emit } = narrated()
   for (let count = 0; count < 10_000; count++)
-    emit('fault', { peerId: 'A', kind: 'malformed', protocol: 'abba' })
-  emit('fault', { peerId: 'B', kind: 'invalid', protocol: 'coin', id: 'x\ny' })
+    emit('fault', { peerId: 'A', name: 'A', kind: 'malformed', protocol: 'abba' })
+  emit('fault', { peerId: 'B', name: 'bob', kind: 'invalid', protocol: 'coin', id: 'x\ny' })
   vi.advanceTimersByTime(60_000)
   expect(lines).toEqual([
     ...Array(10).fill('fault by A: malformed abba message'),
-    'fault by B: invalid coin message in "x\\ny"',
+    'fault by bob: invalid coin message in "x\\ny"',
     'left out 9990 lines about faults of A',
   ])
 })

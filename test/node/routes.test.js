@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs'
 import { cp, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { describeStatus } from '../../src/cli/status.ts'
+import { describeStatus } from '../../src/cli/status-text.ts'
 import { createServer } from '../../src/node/api/server.ts'
 import { hasRun } from '../../src/node/folder/marker.ts'
 import { eventually } from '../support/committee.js'
@@ -102,7 +102,8 @@ test('the folder is marked once the member has run, and not by a start that fail
 })
 
 async function health(status, { failure, token } = {}) {
-  const service = { status: () => ({ links: [], problems: [], log: { behind: 0 }, ...status }) }
+  const quorum = { members: 1, needed: 1, reached: 1 }
+  const service = { status: () => ({ quorum, problems: [], log: { behind: 0 }, ...status }) }
   const committee = { protocol: 'hash', members: [{}], maxValueSize: 1 }
   const server = createServer({ service, committee, failure: () => failure }, 'token', 1024)
   const answer = await server.inject({

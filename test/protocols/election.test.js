@@ -156,6 +156,6 @@ describe('trying leaders in turn', () => {
     const solo = elect(start())
     for (const rank of between(0, n)) fail(solo, rank)
     expect(entered(solo)).toEqual(between(0, n))
-    expect(solo.machine.waitingFor()).toMatch(/every leader failed/)
+    expect(solo.machine.wait(String).words).toMatch(/every leader failed/)
   })
 })

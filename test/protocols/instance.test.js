@@ -116,7 +116,7 @@ describe('an instance', () => {
   it('is behind from t + 1 DECIDED until it decides, and says what it waits for', () => {
     const solo = new Solo(instances(), { n: 4, protocol: 'hash' })
     solo.machine.noteProposer(1)
-    expect(solo.machine.waitingFor()).toBe('1 of 3 proposals')
+    expect(solo.machine.wait(String).words).toBe('1 of 3 proposals')
     expect(solo.sendersUntil(() => solo.machine.behind, HALTING, { decided: true })).toBe(2)
     solo.hear([1, 2], FETCH, { digest: sha256(value) }).hear(1, FETCH, { value })
     expect(solo.machine).toMatchObject({ behind: false, decision: value, halted: true })

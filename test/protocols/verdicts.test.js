@@ -48,7 +48,7 @@ describe.each(['hash', 'relaxed'])('%s', (protocol) => {
     let up = false
     const network = start(protocol, () => up)
     expect([network.outputs(), wanted(network)]).toEqual([all(network), all(network)])
-    expect(network.at(0).waitingFor()).toMatch(/predicate.*every leader failed/)
+    expect(network.at(0).wait(String).words).toMatch(/predicate.*every leader failed/)
     expect(network.at(0).step([{ type: 'pass' }]).record).toEqual([])
 
     up = true
@@ -64,7 +64,7 @@ describe.each(['hash', 'relaxed'])('%s', (protocol) => {
     expect(
       start(protocol, () => undefined)
         .at(second)
-        .waitingFor(),
+        .wait(String).words,
     ).toMatch(/predicate, which has not answered/)
   })
 

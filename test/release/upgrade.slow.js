@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { beforeAll, expect, onTestFinished, test } from 'vitest'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import { builtRelease } from '../../scripts/release.js'
+import { defaultName } from '../../src/committee/names.ts'
 import { readToken } from '../../src/node/folder/files.ts'
 import { eventually } from '../support/committee.js'
 import { freePorts, launch, ocior, scratch } from '../support/processes.js'
@@ -171,7 +172,7 @@ test.each([
       await eventually(async () => {
         const { problems } = await members[0].status()
         const named = problems.filter(({ kind }) => kind === 'release').map(({ message }) => message)
-        for (const { peerId } of members.slice(upgraded)) expect(named.join()).toContain(peerId)
+        for (const { peerId } of members.slice(upgraded)) expect(named.join()).toContain(defaultName(peerId))
       })
     }
     await member.kill()

@@ -19,7 +19,7 @@ test('a member names one that decided otherwise, and stops for good when t + 1 h
     await committee.nodes[member].stop()
     const stream = await (await startImpostor(committee, member)).open(0, HALTING)
     stream.send(frame(HALTING, 'x', { decided: true, digest: sha256(bytes('another')) }, { number: 999 }))
-    return committee.committee.members[member].peerId
+    return service.status().members[member].name
   }
   const first = await differ(1)
   const named = { message: expect.stringMatching(new RegExp(`${first}.*"x"`)), blocking: false }

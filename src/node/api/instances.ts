@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
 import { meansDecided } from '../../../protocols/instance.ts'
-import type { Mvba } from '../../service/types.ts'
+import type { InstanceStatus, Mvba } from '../../service/types.ts'
 import { Answer, JSON_LINES, sendValue } from './answers.ts'
 import { badRequest, HttpError, hangUp, part, query, type Routes } from './requests.ts'
 import { SharedWaits } from './shared-waits.ts'
@@ -70,13 +70,13 @@ function required(id: string | undefined): string {
 }
 
 export function undecided(service: Mvba, id: string): HttpError {
-  const waiting = waitingFor(service, id)
+  const waiting = openInstance(service, id)?.message
   const detail = waiting === undefined ? '' : ` (waiting: ${waiting})`
   return new HttpError(404, 'UndecidedError', `There is no decision for ${JSON.stringify(id)} yet${detail}.`)
 }
 
-function waitingFor(service: Mvba, id: string): string | undefined {
-  return service.status().instances.find((open) => open.id === id && !open.log)?.waitingFor
+function openInstance(service: Mvba, id: string): InstanceStatus | undefined {
+  return service.status().instances.find((open) => open.id === id && !open.log)
 }
 
 function waitFor(wait: string, signal: AbortSignal): Promise<undefined> {
@@ -98,7 +98,7 @@ export async function askAround(
   while (performance.now() < startedAt + LINKING_MS && linking()) await sleep(POLL_MS, undefined, { signal })
   await sleep(ASKING_MS, undefined, { signal })
   // It may still be on its way here, or to the disk.
-  const coming = () => meansDecided(waitingFor(service, id) ?? '')
+  const coming = () => meansDecided(openInstance(service, id)?.waitingFor ?? '')
   const end = performance.now() + FETCHING_MS
   while (performance.now() < end && coming()) await sleep(ASKING_MS, undefined, { signal })
 }

@@ -1,5 +1,4 @@
 /** How the member is doing: for people, for probes and for Prometheus. */
-import { committeeGroup } from '../../../protocols/core/group.ts'
 import type { Problem } from '../../problem.ts'
 import { HttpError, query, type Routes } from './requests.ts'
 
@@ -15,7 +14,7 @@ const CAUSES: Record<Problem['kind'], string> = {
   link: 'The links to other members do not work.',
   'second-copy': "Another process runs with this member's key.",
   release: 'Other members run another release.',
-  predicate: 'The predicate fails or does not answer.',
+  predicate: 'The predicate is missing, fails or does not answer.',
   'lost-store': 'A store has been lost, or put back from an older copy.',
   split: 'Members differ on what was decided.',
   behind: "This member's log is behind.",
@@ -31,8 +30,8 @@ export const monitoringRoutes: Routes = (server, { service, metrics, failure, ha
   })
 
   server.get(HEALTH, async (request) => {
-    const { protocol, seat, links, problems, log } = service.status()
-    const { n, t } = committeeGroup(protocol, service.committee().members.length)
+    const { seat, quorum, problems, log } = service.status()
+    const { reached, needed, members } = quorum
     const blocking = problems.filter((problem) => problem.blocking)
     const trusted = hasToken(request)
     const causes = new Set(blocking.map(({ kind, message }) => (trusted ? message : CAUSES[kind])))
@@ -47,11 +46,10 @@ export const monitoringRoutes: Routes = (server, { service, metrics, failure, ha
         `The member has stopped sending. ${trusted ? failed.message : 'See its log.'}`,
       )
     }
-    const reached = 1 + links.filter(({ state }) => state === 'connected').length
-    if (seat === 'member' && reached < n - t) {
+    if (seat === 'member' && reached < needed) {
       throw unhealthy(
         'NoQuorumError',
-        `${reached} of ${n} members are in reach, and deciding takes ${n - t}.`,
+        `${reached} of ${members} members are in reach, and deciding takes ${needed}.`,
       )
     }
     if (blocking.length > 0) {
@@ -59,8 +57,8 @@ export const monitoringRoutes: Routes = (server, { service, metrics, failure, ha
     }
     return {
       reached,
-      needed: n - t,
-      members: n,
+      needed,
+      members,
       ...(log.behind > 0 && { behind: log.behind }),
       ...(problems.length > 0 && { problems: [...new Set(problems.map(({ kind }) => kind))] }),
     }

@@ -8,7 +8,7 @@
 import { randomBytes } from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+import { dirname, join, resolve } from 'node:path'
 import { privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { PrivateKey } from '@libp2p/interface'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
@@ -38,6 +38,8 @@ type NewMember = Seat & {
   readonly listen: readonly string[]
   /** Without one, the API takes a free port at each start. */
   readonly apiPort?: number
+  /** The path of a module, from the current folder. */
+  readonly predicate?: string
 }
 
 export type MemberFolder = Seat & {
@@ -61,7 +63,11 @@ export async function checkVacant(dir: string): Promise<void> {
 /** Leaves `forming.json` where it is. */
 export async function writeMemberFolder(dir: string, member: NewMember): Promise<void> {
   const { privateKey, committee, keyShare, newcomer } = member
-  const settings = createSettings(member.listen, member.apiPort)
+  const settings = createSettings(
+    member.listen,
+    member.apiPort,
+    member.predicate && resolve(member.predicate),
+  )
   const key = Buffer.from(privateKeyToProtobuf(privateKey)).toString('base64')
   await checkVacant(dir)
   await mkdir(dir, { recursive: true, mode: 0o700 })

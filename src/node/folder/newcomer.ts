@@ -12,10 +12,11 @@ const fileSchema = z.strictObject({
   version: z.literal(VERSION),
   peerId: z.unknown(),
   multiaddrs: z.unknown(),
+  name: z.unknown().optional(),
 })
 
-export function newcomerFile({ peerId, multiaddrs }: CommitteeMember): z.infer<typeof fileSchema> {
-  return { version: VERSION, peerId, multiaddrs }
+export function newcomerFile(newcomer: CommitteeMember): z.infer<typeof fileSchema> {
+  return { version: VERSION, ...newcomer }
 }
 
 export function parseNewcomer(data: unknown): CommitteeMember {
@@ -25,6 +26,6 @@ export function parseNewcomer(data: unknown): CommitteeMember {
 }
 
 /** As `ocior change --add` takes them. */
-export function fullAddresses({ peerId, multiaddrs }: CommitteeMember): string[] {
-  return multiaddrs.map((address) => `${address}/p2p/${peerId}`)
+export function fullAddresses({ peerId, multiaddrs, name }: CommitteeMember): string[] {
+  return multiaddrs.map((address) => `${name ? `${name}=` : ''}${address}/p2p/${peerId}`)
 }

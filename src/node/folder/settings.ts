@@ -1,6 +1,8 @@
 /** What is one member's own to choose. docs/storage.md specifies the file. */
 import * as z from 'zod'
+import { namesSchema } from '../../committee/members.ts'
 import { refuseNewerVersion, validate } from '../../committee/validation.ts'
+import { parseSize } from '../../platform/size.ts'
 import { isDialAddress, isListenAddress } from '../addresses.ts'
 
 /** A new optional field needs no new version, since a release that does not know it refuses it by name. */
@@ -19,8 +21,9 @@ const addresses = (fits: (text: string) => boolean, example: string, webSocket: 
 
 const WRONG_PORT = 'must be a port from 1 to 65535, or 0 for any free one'
 const WRONG_COUNT = 'must be a whole number of at least 1'
-const WRONG_SIZE = 'must be a whole number of bytes, such as 1073741824 for 1 GiB'
+const WRONG_SIZE = 'must be a size, such as "1 GiB", or a whole number of bytes'
 
+const WRONG_PREDICATE = 'must be the path of a JavaScript file, such as "valid.mjs"'
 const WRONG_KEPT = 'must be a whole number of at least 0, without quotes'
 
 const kept = z.int(WRONG_KEPT).min(0, WRONG_KEPT).optional()
@@ -46,15 +49,22 @@ const settingsSchema = z.strictObject({
     })
     .prefault({}),
   maxOpenInstances: z.int(WRONG_COUNT).min(1, WRONG_COUNT).optional(),
-  maxOpenBytes: z.int(WRONG_SIZE).min(1, WRONG_SIZE).optional(),
+  maxOpenBytes: z
+    .preprocess(
+      (size) => (typeof size === 'string' ? (parseSize(size) ?? size) : size),
+      z.int(WRONG_SIZE).min(1, WRONG_SIZE),
+    )
+    .optional(),
+  predicate: z.string(WRONG_PREDICATE).trim().min(1, WRONG_PREDICATE).optional(),
+  names: namesSchema.optional(),
   log: z.boolean('must be true or false, without quotes').optional(),
   retain: z.strictObject({ entries: kept, decisions: kept }, { error: wrongRetain }).optional(),
 })
 
 export type Settings = z.infer<typeof settingsSchema>
 
-export function createSettings(listen: readonly string[], apiPort?: number): Settings {
-  return parseSettings({ version: VERSION, listen, api: { port: apiPort } })
+export function createSettings(listen: readonly string[], apiPort?: number, predicate?: string): Settings {
+  return parseSettings({ version: VERSION, listen, api: { port: apiPort }, ...(predicate && { predicate }) })
 }
 
 export function parseSettings(data: unknown): Settings {

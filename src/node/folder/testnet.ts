@@ -18,6 +18,10 @@ interface TestnetInit {
   /** IP addresses and DNS names. Member i is on the i-th, in a cycle. */
   readonly hosts: readonly string[]
   readonly basePort: number
+  /** One for each member. By default each is named like its folder. */
+  readonly names?: readonly string[]
+  /** The path of a module, for the members' settings. */
+  readonly predicate?: string
   readonly maxValueSize?: number
   /** Whether the members listen on WebSockets too. */
   readonly websockets?: boolean
@@ -26,6 +30,7 @@ interface TestnetInit {
 export interface TestnetMember {
   readonly dir: string
   readonly peerId: string
+  readonly name: string
   readonly host: string
   readonly port: number
   readonly apiPort: number
@@ -35,17 +40,18 @@ export interface TestnetMember {
 /** The members' ports come first, then the APIs', then those for WebSockets, so that each kind is one range. */
 export async function writeTestnet(
   dir: string,
-  { nodes, protocol, hosts, basePort, maxValueSize, websockets }: TestnetInit,
+  { nodes, protocol, hosts, basePort, maxValueSize, websockets, names, predicate }: TestnetInit,
 ): Promise<{ committee: Committee; members: TestnetMember[] }> {
   await checkVacant(dir)
   const keys = await Promise.all(Array.from({ length: nodes }, () => generateKeyPair('Ed25519')))
   const keyOf = new Map(keys.map((key) => [peerIdFromPrivateKey(key).toString(), key]))
-  // In the committee's order, so that node3 is member 3.
+  // In the committee's order, so that status lists node0 first.
   const ordered = orderMembers([...keyOf.keys()].map((peerId) => ({ peerId, multiaddrs: [] })))
   const members = ordered.map(
     ({ peerId }, index): TestnetMember => ({
       dir: join(dir, `node${index}`),
       peerId,
+      name: names?.[index] ?? `node${index}`,
       host: hosts[index % hosts.length],
       port: basePort + index,
       apiPort: basePort + nodes + index,
@@ -55,6 +61,7 @@ export async function writeTestnet(
   const { committee, keyShares } = await dealCommittee({
     members: members.map((member) => ({
       peerId: member.peerId,
+      name: member.name,
       multiaddrs: addressesAt(member.host, member),
     })),
     protocol,
@@ -68,7 +75,7 @@ export async function writeTestnet(
       const privateKey = keyOf.get(peerId) as PrivateKey
       const keyShare = keyShares.get(peerId) as KeyShare
       const listen = listenHosts(host).flatMap((own) => addressesAt(own, member))
-      await writeMemberFolder(dir, { privateKey, committee, keyShare, listen, apiPort })
+      await writeMemberFolder(dir, { privateKey, committee, keyShare, listen, apiPort, predicate })
       written.push(dir)
     }
   } catch (error) {

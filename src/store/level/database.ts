@@ -64,6 +64,10 @@ export class Database implements Sweepable {
     this.failed(error)
   }
 
+  disk() {
+    return this.parts.watch.disk()
+  }
+
   problems() {
     const { damage } = this
     const found = damage ? [{ kind: 'store' as const, message: damage.message, blocking: true }] : []

@@ -7,7 +7,7 @@ import { StoreError } from '../../errors.ts'
 import { errorCode } from '../../platform/files.node.ts'
 import type { Problem } from '../../problem.ts'
 import { damaged } from '../ledger.ts'
-import type { Store } from '../store.ts'
+import type { DiskUse, Store } from '../store.ts'
 import { WriteCounter } from './audit.ts'
 import { type Changes, Database, type Level } from './database.ts'
 import { Scrub } from './scrub.ts'
@@ -87,6 +87,10 @@ export class LevelStore implements Store {
 
   problems(): Problem[] {
     return this.opened?.problems() ?? []
+  }
+
+  disk(): DiskUse | undefined {
+    return this.opened?.disk()
   }
 
   async close(): Promise<void> {

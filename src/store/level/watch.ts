@@ -6,6 +6,7 @@ import { access, constants, open, readdir, readFile, stat, statfs } from 'node:f
 import { join, resolve } from 'node:path'
 import { errorCode } from '../../platform/files.node.ts'
 import type { Problem } from '../../problem.ts'
+import type { DiskUse } from '../store.ts'
 import { WRITTEN } from './audit.ts'
 import { liveLogs, liveTables, type Manifest, ManifestTail, manifestName } from './files.ts'
 
@@ -33,6 +34,7 @@ export class Watch {
   private readonly seen = new Map<string, Seen>()
   private readonly manifest = new ManifestTail()
   private nextTable = 0
+  private free: number | undefined
   private found: Problem | undefined
   /** When the look that is under way began its latest step. */
   private stepSince: number | undefined
@@ -49,6 +51,12 @@ export class Watch {
 
   stop(): void {
     clearInterval(this.timer)
+  }
+
+  /** Of the files that it has examined, which in a large store are not all for the first few looks. */
+  disk(): DiskUse {
+    const used = [...this.seen.values()].reduce((sum, { size }) => sum + Number(size), 0)
+    return { used, ...(this.free !== undefined && { free: this.free }) }
   }
 
   problems(): Problem[] {
@@ -151,7 +159,8 @@ export class Watch {
   private async checkSpace(): Promise<Problem | undefined> {
     const space = await statfs(this.path).catch(() => undefined)
     // Some file systems do not tell their size.
-    if (!space?.blocks || space.bavail * space.bsize >= LOW_SPACE_MIB * 2 ** 20) return undefined
+    this.free = space?.blocks ? space.bavail * space.bsize : undefined
+    if (this.free === undefined || this.free >= LOW_SPACE_MIB * 2 ** 20) return undefined
     const cause = `The disk of the store ${this.path} has less than ${LOW_SPACE_MIB} MiB free.`
     return problem(`${cause} Free some space: the member stops when a write fails.`, false)
   }
