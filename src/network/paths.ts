@@ -2,7 +2,7 @@
  * How a member is dialled, for links, requests and forming alike: directly if that can be done, and otherwise
  * through a relay. All that is remembered belongs to the node, so a new `Paths` goes on where the last one ended.
  */
-import type { Connection, Libp2p, PeerId, PeerStore } from '@libp2p/interface'
+import type { Connection, Libp2p, PeerId, PeerRouting, PeerStore } from '@libp2p/interface'
 import type { ConnectionManager } from '@libp2p/interface-internal'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
@@ -14,9 +14,13 @@ import { bestOf, isDirect, isUsable, newestDirect, relayIn } from './connections
 /** A NAT drops a dial without a word, so relays are tried beside it after this long. The peer may dial meanwhile. */
 const HEAD_START_MS = 2000
 
+/** How long the host's peer routing may look for a peer of which no address is known. */
+const ROUTING_MS = 10_000
+
 export interface PathsComponents {
   readonly peerStore: PeerStore
-  readonly connectionManager: Pick<ConnectionManager, 'getConnections' | 'openConnection'>
+  readonly peerRouting?: PeerRouting
+  readonly connectionManager: Pick<ConnectionManager, 'getConnections' | 'isDialable' | 'openConnection'>
 }
 
 export interface DialOptions {
@@ -42,7 +46,7 @@ export const relaysOf = new WeakMap<PeerStore, Relays>()
 /** Every address of a peer led to some other peer. */
 export class OtherPeerError extends Error {}
 
-/** An address that the node has no transport for says least about why a peer is out of reach. */
+/** An address that the node has no transport for, or may not dial, says least about why a peer is out of reach. */
 class UndiallableError extends Error {}
 
 const dialled = new WeakSet<Connection>()
@@ -62,9 +66,10 @@ export class Paths {
   static of(node: Libp2p): Paths {
     const connectionManager: PathsComponents['connectionManager'] = {
       getConnections: (peer) => node.getConnections(peer),
+      isDialable: (address) => node.isDialable(address),
       openConnection: (target, options) => node.dial(target, options),
     }
-    return new Paths({ peerStore: node.peerStore, connectionManager })
+    return new Paths({ peerStore: node.peerStore, peerRouting: node.peerRouting, connectionManager })
   }
 
   /** Those on `roll` may relay and be relayed, until the function that this gives is called. */
@@ -130,32 +135,43 @@ export class Paths {
     return members?.has(peer) && members.size > 2 ? relays : undefined
   }
 
-  /** One at a time, so that a stale address cannot use up the time of the others. */
+  /**
+   * One at a time, so that a stale address cannot use up the time of the others. A dial of the host's joins ours
+   * to the same peer, and fails with it if ours has no valid address. So libp2p is given none that it cannot dial.
+   */
   private async dialAddresses(
     peer: PeerId,
     wanted: (address: Multiaddr) => boolean,
     { addresses = [], signal, anew }: DialOptions,
   ): Promise<Connection> {
-    const known = await this.addressesOf(peer, addresses)
+    const { connectionManager } = this.components
+    let known = await this.addressesOf(peer, addresses)
+    if (known.length === 0) known = await this.addressesOf(peer, await this.lookUp(peer))
     const errors: Error[] = []
-    // With no address at all, the host's peer routing may find one.
-    for (const target of known.length > 0 ? known.filter(wanted) : [undefined]) {
+    for (const target of known.filter(wanted)) {
+      const address = withoutPeerId(target, peer)
+      if (!(await connectionManager.isDialable(target))) {
+        errors.push(new UndiallableError(`this node has no transport for ${address}, or may not dial it`))
+        continue
+      }
       signal?.throwIfAborted()
       const before = this.connectionsTo(peer)
       // A limited circuit is kept, since the host may punch a hole by it. Another would be no better.
-      const limited = before.filter(({ limits }) => limits).map(({ remoteAddr }) => relayIn(remoteAddr))
-      if (limited.length > 0 && (target === undefined || limited.includes(relayIn(target)))) continue
+      if (before.some(({ limits, remoteAddr }) => limits && relayIn(remoteAddr) === relayIn(target))) continue
       try {
-        const connection = await this.components.connectionManager.openConnection(target ?? peer, {
-          force: anew,
-        })
+        const connection = await connectionManager.openConnection(target, { force: anew })
         if (!before.includes(connection)) noted(connection)
         if (isUsable(connection)) return connection
       } catch (error) {
-        if (target !== undefined) errors.push(explain(error as Error, withoutPeerId(target, peer)))
+        errors.push(explain(error as Error, address))
       }
     }
     throw this.failure(peer, errors)
+  }
+
+  private async lookUp(peer: PeerId): Promise<Multiaddr[]> {
+    const finding = this.components.peerRouting?.findPeer(peer, { signal: AbortSignal.timeout(ROUTING_MS) })
+    return (await finding?.catch(() => undefined))?.multiaddrs.slice(0, MAX_RECORD_ADDRESSES) ?? []
   }
 
   /** Direct ones first. */
@@ -201,7 +217,6 @@ function explain(error: Error, address: string): Error {
   if (name === 'UnexpectedPeerError' || message?.includes('does not match expected remote identity key')) {
     return new OtherPeerError(`another peer answers at ${address}`)
   }
-  if (name === 'NoValidAddressesError') return new UndiallableError(`this node cannot dial ${address}`)
   // A WebSocket fails with an event, which may have no words.
   return message ? error : new Error(`the dial to ${address} failed`)
 }

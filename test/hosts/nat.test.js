@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
+import { writeTestnet } from '../../src/node/folder/testnet.ts'
 import { expectFolders, readJson } from '../forming/commands.js'
 import { eventually } from '../support/committee.js'
 import { createNetwork, dropAt, hideBehind } from '../support/namespaces.js'
@@ -116,3 +117,28 @@ test.each(SHORT ? ['hash'] : ['hash', 'recursive'])(
     }
   },
 )
+
+test('a newcomer behind NAT joins a member that is behind another', { timeout: 900_000 }, async () => {
+  const network = createNetwork(5, onTestFinished)
+  const hosts = network.hosts.slice(0, 3)
+  for (const lan of [0, 1]) hideBehind(network, network.hosts[3 + lan], hosts[1 + lan], lan)
+  const terms = { nodes: 2, protocol: 'hash', basePort: PORT, hosts: [hosts[0].address, hosts[1].address] }
+  const { members: folders } = await writeTestnet(join(network.dir, 'net'), terms)
+  const members = folders.map(
+    ({ dir, port, apiPort }, at) => new Member(hosts[at], dir, at, { port, apiPort }),
+  )
+  const dir = join(network.dir, 'newcomer')
+  const flags = ['--dir', dir, '--listen', `/ip4/0.0.0.0/tcp/${PORT}`, '--api-port', API_PORT]
+  const enlisted = await ocior(['enlist', ...flags, join(members[0].dir, 'committee.json')], hosts[2])
+  const address = enlisted.stdout.trim()
+  launch(['run', '--dir', dir], hosts[2])
+  await Promise.all(members.map((member) => member.start()))
+
+  const changes = members.map(({ dir, host }) => ocior(['change', '--dir', dir, '--add', address], host))
+  expect(await Promise.all(changes)).toMatchObject([{ code: 0 }, { code: 0 }])
+  const propose = ({ dir, host: { prefix } }) =>
+    ocior(['propose', '--dir', dir, 'id', '-'], { prefix, input: 'value' })
+  const decided = await Promise.all([...members, { dir, host: hosts[2] }].map(propose))
+  expect(decided).toMatchObject(Array(3).fill({ code: 0, stdout: 'value' }))
+  expect((await members[1].linkTo({ peerId: address.split('/').at(-1) })).relay).toBe(members[0].peerId)
+})

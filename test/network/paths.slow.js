@@ -1,8 +1,9 @@
 /** Direct paths come first, whatever the order of a member's addresses. */
 import { setTimeout as sleep } from 'node:timers/promises'
+import { peerRoutingSymbol } from '@libp2p/interface'
 import { describe, expect, test } from 'vitest'
 import { amend, Person } from '../forming/helpers.js'
-import { eventually, TestCommittee } from '../support/committee.js'
+import { eventually, startHost, TestCommittee } from '../support/committee.js'
 import { freePorts } from '../support/processes.js'
 import { gate, linkOf, publicRelay, startWith, withCircuits } from './paths.js'
 
@@ -86,6 +87,34 @@ describe('a link', () => {
     await eventually(() => expect(link().error).toContain(cause))
     await eventually(() => expect(linkOf(test, 1, 0).error).toContain(cause))
     expect(circuits).toHaveLength(1)
+  })
+})
+
+describe("the host's peer routing", () => {
+  /** Member 1's node dials nobody. Member 0 knows no address of it, and asks `findPeer`. */
+  async function routed(findPeer) {
+    const test = await TestCommittee.deal(2)
+    const far = await startHost(test.keys[1])
+    const router = () => ({ [peerRoutingSymbol]: { findPeer: (id) => findPeer(id, far) } })
+    await startWith(test, 0, { router })
+    return [test.nodes[0], far]
+  }
+
+  test('finds a member of which no address is known', async () => {
+    const [near, far] = await routed(async (id, far) => ({ id, multiaddrs: far.getMultiaddrs() }))
+    await eventually(() => expect(near.getConnections(far.peerId)).toHaveLength(1))
+  })
+
+  test("does not take the host's own dial with it when it finds nothing", async () => {
+    const [asked, answer] = [Promise.withResolvers(), Promise.withResolvers()]
+    const [near, far] = await routed(() => {
+      asked.resolve()
+      return answer.promise
+    })
+    await asked.promise
+    const dialling = near.dial(far.getMultiaddrs())
+    answer.reject(new Error('not found'))
+    expect((await dialling).status).toBe('open')
   })
 })
 

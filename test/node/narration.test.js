@@ -39,6 +39,20 @@ test('each change of a link is told once, and so is a link that never comes up',
   ])
 })
 
+test('a link is told again when its relay changes', () => {
+  const links = [{}]
+  const { lines } = narrated(links)
+  for (const relay of ['B', 'B', 'C', undefined]) {
+    links[0] = { peerId: 'A', state: 'connected', address: '/ip4/127.0.0.1/tcp/1/p2p/A', relay }
+    vi.advanceTimersByTime(1000)
+  }
+  expect(lines).toEqual([
+    'link up to A, relayed through B',
+    'link up to A, relayed through C',
+    'link up to A at /ip4/127.0.0.1/tcp/1',
+  ])
+})
+
 test('a problem is told when it comes, when it begins to block and when it goes', () => {
   const problems = []
   const { lines } = narrated([], problems)
