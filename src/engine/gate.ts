@@ -3,6 +3,9 @@
  *
  * Whether a step votes shows only once it has been taken. If the member is closed, such a step is
  * frozen: it is neither recorded nor sent, and the instance takes no other, until the member may vote again.
+ *
+ * An instance that only a held proposal has opened is dormant: the member listens, and does not tell the
+ * others that it is open. Otherwise faulty members could bring each new one to a vote, and keep all from closing.
  */
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import type { Step } from '../../protocols/instance.ts'
@@ -14,6 +17,7 @@ import type { Passage } from './tenant.ts'
 
 export class Gate {
   private readonly frozen = new WeakMap<Resident, Step>()
+  private readonly dormant = new Set<string>()
 
   constructor(private readonly parts: Parts) {}
 
@@ -25,6 +29,29 @@ export class Gate {
   isInherited(id: string): boolean {
     const { epoch, journal } = this.parts
     return epoch > 0 && (journal.entry(id)?.epoch ?? epoch) < epoch
+  }
+
+  /** Whether the member may only listen in the instance for now. */
+  bars(id: string): boolean {
+    const passage = this.passage(id)
+    return passage === 'barred' || (passage !== 'open' && this.dormant.has(id))
+  }
+
+  /** An instance without records is about to open. */
+  opening(id: string): void {
+    const passage = this.passage(id)
+    if (passage !== 'open' && passage !== 'barred' && !this.isWanted(id)) this.dormant.add(id)
+    else this.dormant.delete(id)
+  }
+
+  /** A peer has sent for an instance in which this member listens. */
+  sought(from: number, id: string): void {
+    const { guard, lobby, residents } = this.parts
+    if (!this.dormant.has(id)) return
+    lobby.add(from, id)
+    if (!this.isWanted(id)) return
+    this.dormant.delete(id)
+    queueMicrotask(() => guard(() => residents.followStandings()))
   }
 
   isFrozen(resident: Resident): boolean {
@@ -44,6 +71,7 @@ export class Gate {
   changed(): void {
     const { guard, journal, residents, stepper } = this.parts
     guard(() => {
+      for (const id of this.dormant) if (this.passage(id) === 'open') this.dormant.delete(id)
       residents.followStandings()
       for (const resident of [...residents.all.values()]) {
         const passage = this.passage(resident.id)
@@ -100,6 +128,11 @@ export class Gate {
       guard(() => this.halt(id))
       if (value !== undefined) decided(id, value, true)
     })
+  }
+
+  /** Whether an honest peer takes part in it. */
+  private isWanted(id: string): boolean {
+    return this.parts.lobby.sendersOf(id) > this.parts.t
   }
 
   private halt(id: string): void {

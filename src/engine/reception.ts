@@ -53,7 +53,8 @@ export class Reception {
       if (shelf.has(id) && this.needs(from, id, request)) this.wake(from, id)
       answers.resend(from, id, request)
     }
-    if (request.open && !residents.has(id) && !shelf.has(id)) this.seat(from, id)
+    if (request.open && residents.has(id)) this.parts.gate.sought(from, id)
+    else if (request.open && !shelf.has(id)) this.seat(from, id)
   }
 
   /** A peer that has the decision may need this member's word in order to halt. The others get nothing. */

@@ -26,6 +26,7 @@ export class Residents {
 
   /** An instance that has no records, and for which there is room. */
   open(id: string): Resident {
+    this.parts.gate.opening(id)
     const resident = this.enter(id, 'open', new Instance(this.parts.memberIn(id), id))
     this.announce(id)
     return resident
@@ -120,7 +121,7 @@ export class Residents {
   private standing(id: string): Resident['standing'] {
     const { gate, journal, memory } = this.parts
     if (journal.isSilent(id) || gate.isInherited(id)) return 'out'
-    return gate.passage(id) === 'barred' ? 'wait' : memory.standing(id)
+    return gate.bars(id) ? 'wait' : memory.standing(id)
   }
 
   private announce(id: string): void {

@@ -41,8 +41,11 @@ export class Stepper {
   }
 
   deliver(resident: Resident, from: number, frame: Frame): void {
-    const { lobby, recovery, room } = this.parts
-    if (resident.standing === 'wait' && frame.protocol.numbered) lobby.add(from, resident.id, frame)
+    const { gate, lobby, recovery, room } = this.parts
+    if (resident.standing === 'wait' && frame.protocol.numbered) {
+      lobby.add(from, resident.id, frame)
+      gate.sought(from, resident.id)
+    }
     if (resident.standing !== 'speak' && !isAboutDecision(frame)) return
     if (!room.takeForFrame(resident, from, frame)) {
       recovery.dropped(from)

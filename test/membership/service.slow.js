@@ -7,7 +7,7 @@ import { defaultName } from '../../src/committee/names.ts'
 import { saveRestoration } from '../../src/memory/stored.ts'
 import { Ledger } from '../../src/store/ledger.ts'
 import { verify } from '../../src/verify/index.ts'
-import { collect, lose, named } from '../engine/helpers.js'
+import { collect, lose, named, openAt } from '../engine/helpers.js'
 import { MapStore } from '../log/helpers.js'
 import { bytes, eventually, text } from '../support/committee.js'
 import { agree, change, enlist, found, Peer } from './helpers.js'
@@ -143,11 +143,17 @@ test('a closed member reopens for an instance in which another has voted', async
         .join(', ')}. This member is waiting for "slow"`,
     ),
   )
+  // A proposal that is held back must not draw the others into its instance, although they ask after it.
+  const held = Promise.all(alive.slice(1).map((peer) => peer.propose('held')))
+  await new Promise((resolve) => setTimeout(resolve, 2000))
+  expect(alive.map((peer) => openAt(peer.service).includes('held'))).toEqual([false, true, true])
 
   losing = false
   const value = await deciding
   await changing
   expect(await newcomer.propose('slow')).toBe(value)
+  const later = await newcomer.propose('held')
+  expect(await held).toEqual([later, later])
 })
 
 test('a newcomer that never comes is named, approvals can differ and be withdrawn, and the committee goes on', async () => {
