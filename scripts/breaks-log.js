@@ -14,7 +14,7 @@ const [ports, replica, shelf] = ['ports', 'replica', 'shelf'].map(at)
 const [fetcher, peers, sync] = ['fetcher', 'peers', 'sync'].map(at)
 const [canvass, witness, rescue, lasting] = ['canvass', 'witness', 'rescue', 'lasting'].map(at)
 const [sweeper, snapshots, point] = ['sweeper', 'snapshots', 'point'].map(at)
-const [cargo, suppliers, survey, job] = ['cargo', 'suppliers', 'survey', 'job'].map(within('transfer'))
+const [cargo, haul, survey, job] = ['cargo', 'haul', 'survey', 'job'].map(within('transfer'))
 
 export const BREAKS = [
   ports('a certificate of t signatures', 'Math.max(t + 1, Math.min(n, 2))', 'Math.max(t, 1)'),
@@ -118,7 +118,11 @@ export const BREAKS = [
   ),
   cargo('leaves are not checked', 'if (!runHolds(head, from, run, path)) return undefined', ''),
   cargo('entries are not checked', 'return holds ? values : undefined', 'return values'),
-  suppliers('believes t peers that have pruned', 'b - a)[t]', 'b - a)[0]'),
+  haul(
+    'believes t peers that have pruned',
+    'this.suppliers.honestlyReached((peerId) => this.keptFrom.get(peerId) ?? 0)',
+    'Math.max(0, ...this.keptFrom.values())',
+  ),
   survey("believes t peers' snapshot", 'Number(by.has(peerId))', '1'),
   job('jumps without the entries', 'yield this.haul(entriesCargo(lasting, head.length))', ''),
 ]

@@ -34,6 +34,8 @@ export interface Plan {
   readonly snapshotEvery: number
   /** The time at which the last of the honest members starts. */
   readonly lateStart: number
+  /** The share of a transfer's questions to honest members that are lost. */
+  readonly loss: number
   /** In mean message delays: the time over which calls are made, and from one tick to the next. */
   readonly span: number
   readonly tick: number
@@ -80,6 +82,7 @@ export function planRun(random: Random): Plan {
     prunes: pruning ? random.pick([0, 2, 5, 9]) : 0,
     snapshotEvery: pruning ? random.pick([0, 0, 1, 3, 100]) : 0,
     lateStart: story === 'pruning' ? random.pick([0, 60, 150, 300, 300]) : 0,
+    loss: pruning ? random.pick([0, 0, 0.8]) : 0,
     span: random.pick(pruning ? [30, 120] : [1, 8, 30]),
     tick: random.pick([4, 15, 15, 40]),
     bounds: {

@@ -97,7 +97,8 @@ export class World {
     const asker = this.parties[from]
     const { life } = asker
     this.at(to, this.delay(to), () => {
-      const answer = this.isUp(to) ? this.parties[to].answer(from, question) : undefined
+      const lost = this.plan.honest.includes(to) && this.random.chance(this.plan.loss)
+      const answer = this.isUp(to) && !lost ? this.parties[to].answer(from, question) : undefined
       const silence = answer === undefined && this.random.chance(0.2) ? 60 * this.plan.tick : 0
       if (asker.life === life) this.within(from, silence + this.delay(from), () => then(answer))
     })
