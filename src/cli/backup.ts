@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import type { Command } from 'commander'
+import { expandHome } from '../node/home.ts'
 import { checkMemberFolder, dirOption } from './member.ts'
 import { checkWritable, examples, UsageError } from './options.ts'
 
@@ -8,7 +9,7 @@ export function addBackup(program: Command): void {
   program
     .command('backup')
     .description("write a member's store to a file, whether the member runs or not; the keys are not in it")
-    .argument('<file>', 'a new file, or - for standard output')
+    .argument('<file>', 'a new file, or - for standard output', expandHome)
     .addOption(dirOption())
     .option('--shareable', "leave out this member's secrets, so that the other operators may have the file")
     .addHelpText('after', examples('ocior backup --dir net/node0 monday.backup'))

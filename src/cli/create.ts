@@ -21,7 +21,7 @@ export function addCreate(program: Command): void {
       new Option(
         '--allow <peer IDs>',
         'let only these join, as `ocior id` prints them (repeatable, or separated by commas or spaces)',
-      ).argParser((text, earlier: string[] = []) => [...earlier, ...text.split(/[\s,;]+/).filter(Boolean)]),
+      ).argParser((text, earlier: string[] = []) => [...earlier, ...splitList(text)]),
     )
   addCeremonyOptions(command)
     .addHelpText(
@@ -33,6 +33,14 @@ export function addCreate(program: Command): void {
       ),
     )
     .action(create)
+}
+
+/** A list may come from a file, as lines with comments or as JSON. */
+function splitList(text: string): string[] {
+  return text
+    .replace(/(^|\s)#.*/g, ' ')
+    .split(/[\s,;"'`“”‘’[\]\p{Cf}]+/u)
+    .filter(Boolean)
 }
 
 async function create({

@@ -14,6 +14,11 @@ export interface DemoReport {
   readonly bytes: number
 }
 
+/** As in a testnet. */
+export function demoName(member: number): string {
+  return `node${member}`
+}
+
 export function describeDemo(report: DemoReport): string {
   const { protocol, nodes, members, winners } = report
   const down = [...members.keys()].filter((member) => members[member].down)
@@ -52,11 +57,11 @@ function tree(report: DemoReport, group: Group): string[] {
 function memberLine({ members, winners }: DemoReport, member: number): string {
   const { peerId, down, proposal } = members[member]
   const part = down ? 'down' : `proposed ${proposal}${winners.includes(member) ? '  ← won' : ''}`
-  return `member ${String(member).padEnd(String(members.length - 1).length)}  …${peerId.slice(-6)}  ${part}`
+  return `${demoName(member).padEnd(demoName(members.length - 1).length)}  …${peerId.slice(-6)}  ${part}`
 }
 
 function named(members: readonly number[]): string {
-  return `${noun(members.length)} ${members.join(', ')}`
+  return members.map(demoName).join(', ')
 }
 
 function noun(members: number): string {

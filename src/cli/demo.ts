@@ -3,7 +3,8 @@ import type { Command } from 'commander'
 import { equalBytes } from '../../protocols/core/bytes.ts'
 import { committeeGroup, type Protocol } from '../../protocols/core/group.ts'
 import type { StreamMode } from '../network/outbox.ts'
-import { type DemoReport, describeDemo } from './demo-report.ts'
+import { expandHome } from '../node/home.ts'
+import { type DemoReport, demoName, describeDemo } from './demo-report.ts'
 import {
   checkWritable,
   examples,
@@ -35,11 +36,14 @@ export function addDemo(program: Command): void {
   program
     .command('demo')
     .description('let real libp2p members on loopback agree on one of some files')
-    .argument('[file...]', 'member i proposes the i-th file, in a cycle; without files, a sample text')
+    .argument(
+      '[file...]',
+      'the members propose these files, one each, in a cycle; without files, a sample text',
+    )
     .addOption(nodesOption().default(4))
     .addOption(protocolOption())
     .option('--crashed <k>', 'members, drawn at random, that never start', wholeNumber(0), 0)
-    .option('--out <file>', 'write the decided bytes here')
+    .option('--out <file>', 'write the decided bytes here', expandHome)
     .addOption(streamsOption())
     .addOption(jsonOption())
     .addHelpText(
@@ -104,7 +108,7 @@ async function readProposals(files: string[], nodes: number): Promise<Proposal[]
     read.set(file, { name, value })
   }
   return Array.from({ length: nodes }, (_, member) => {
-    const sample = `Hello from member ${member}`
+    const sample = `Hello from ${demoName(member)}`
     return (
       read.get(files[member % files.length]) ?? { name: `"${sample}"`, value: Buffer.from(`${sample}\n`) }
     )

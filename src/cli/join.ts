@@ -7,7 +7,7 @@ export function addJoin(program: Command): void {
   const command = program
     .command('join')
     .description('form a committee with the others who hold an invite')
-    .argument('<invite>', 'the line that `ocior create` printed, or - to read it from standard input')
+    .argument('<invite...>', 'the line that `ocior create` printed, or - to read it from standard input')
   addCeremonyOptions(command)
     .addOption(
       repeatable(
@@ -25,13 +25,9 @@ export function addJoin(program: Command): void {
     .action(join)
 }
 
-/** A file of all that `ocior create` printed ends in the fingerprint once the creator has finished. */
-async function readInvite(): Promise<string> {
-  return decodeText(await readInput('-')).replace(/^Fingerprint \w+$/m, '')
-}
-
-async function join(argument: string, options: CeremonyOptions): Promise<void> {
-  const invite = argument === '-' ? await readInvite() : argument
+async function join(words: string[], options: CeremonyOptions): Promise<void> {
+  const text = words.join(' ')
+  const invite = text === '-' ? decodeText(await readInput('-')) : text
   const { parseInvite } = await import('../forming/invite.ts')
   const { isDialAddress } = await import('../node/addresses.ts')
   let suffix: string
@@ -39,6 +35,20 @@ async function join(argument: string, options: CeremonyOptions): Promise<void> {
     suffix = `/p2p/${parseInvite(invite).creator.peerId}`
   } catch (error) {
     throw new UsageError((error as Error).message)
+  }
+  // It may be split by spaces, but a word beside it is more likely the rest of an option.
+  const parts = words.filter((word) => /[a-z\d]/i.test(word))
+  const holdsInvite = (some: string[]): boolean => {
+    try {
+      return Boolean(parseInvite(some.join(' ')))
+    } catch {
+      return false
+    }
+  }
+  if (holdsInvite(parts.slice(1)) || holdsInvite(parts.slice(0, -1))) {
+    throw new UsageError(
+      'There are other arguments beside the invite. Put quotes around a value with spaces, and repeat an option for each value.',
+    )
   }
   const bootstrap = options.bootstrap?.map((address) => {
     const bare = address.replace(suffix, '')

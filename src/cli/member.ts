@@ -3,6 +3,7 @@ import { existsSync, statSync } from 'node:fs'
 import { InvalidArgumentError, Option } from 'commander'
 import type { Client } from '../node/api/client.ts'
 import { whyNoMember } from '../node/folder/files.ts'
+import { expandHome } from '../node/home.ts'
 import { describeProblem, quoted } from '../node/plain-text.ts'
 import { appInstance } from '../service/app-ids.ts'
 import type { MvbaStatus } from '../service/types.ts'
@@ -14,7 +15,8 @@ export function dirOption(description = "the member's folder"): Option {
   return new Option('--dir <folder>', description).argParser(folderPath).makeOptionMandatory()
 }
 
-function folderPath(path: string): string {
+function folderPath(given: string): string {
+  const path = expandHome(given)
   // An unset shell variable gives the empty path, which would mean the current folder.
   if (path === '') throw new InvalidArgumentError('Name a folder.')
   if (existsSync(path) && !statSync(path).isDirectory())
@@ -40,6 +42,12 @@ export function checkId(id: string): string {
   } catch (error) {
     throw new UsageError((error as Error).message)
   }
+}
+
+export function printDecision(id: string, value: Uint8Array, json: boolean | undefined): void {
+  process.stdout.write(
+    json ? `${JSON.stringify({ id, value: Buffer.from(value).toString('base64') })}\n` : value,
+  )
 }
 
 /** An instance of the app's, entries of the log, its sync, a proof, or pruning. */

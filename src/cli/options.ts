@@ -86,8 +86,8 @@ export function mdnsOption(): Option {
   return new Option('--mdns', 'also find members on the local network by multicast DNS')
 }
 
-export function jsonOption(): Option {
-  return new Option('--json', 'report as JSON')
+export function jsonOption(description = 'report as JSON'): Option {
+  return new Option('--json', description)
 }
 
 /** Text for `addHelpText('after', …)`. */
@@ -110,7 +110,8 @@ export async function* streamInput(file: string): AsyncGenerator<Buffer> {
     throw new UsageError(`Cannot read standard input: ${READ_FAILURES.EISDIR}`)
   }
   try {
-    const source = file === '-' ? process.stdin : createReadStream(file, { highWaterMark: READ_AHEAD })
+    const source =
+      file === '-' ? process.stdin : createReadStream(expandHome(file), { highWaterMark: READ_AHEAD })
     yield* pipeline(source, new PassThrough({ highWaterMark: READ_AHEAD }), () => {})
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import { checkId, connect, dirOption, whileWaiting } from './member.ts'
-import { examples, readInput } from './options.ts'
+import { checkId, connect, dirOption, printDecision, whileWaiting } from './member.ts'
+import { examples, jsonOption, readInput } from './options.ts'
 
 export function addPropose(program: Command): void {
   program
@@ -9,6 +9,7 @@ export function addPropose(program: Command): void {
     .addOption(dirOption())
     .argument('<id>', 'the instance: text of 1 to 256 UTF-8 bytes', checkId)
     .argument('<file>', 'the value, or - for standard input')
+    .addOption(jsonOption('print { id, value } as JSON, with the value in base64'))
     .addHelpText(
       'after',
       examples(
@@ -16,11 +17,10 @@ export function addPropose(program: Command): void {
         'echo hello | ocior propose --dir net/node1 greeting -',
       ),
     )
-    .action(async (id: string, file: string, { dir }: { dir: string }) => {
+    .action(async (id: string, file: string, { dir, json }: { dir: string; json?: true }) => {
       const client = await connect(dir)
       const body = await readInput(file)
-      process.stdout.write(
-        await whileWaiting(client, { id }, client.bytes('/v1/propose', { query: { id }, body })),
-      )
+      const decision = client.bytes('/v1/propose', { query: { id }, body })
+      printDecision(id, await whileWaiting(client, { id }, decision), json)
     })
 }

@@ -1,5 +1,7 @@
 import { statSync } from 'node:fs'
 import type { Command } from 'commander'
+import { withNames } from '../committee/names.ts'
+import { expandHome } from '../node/home.ts'
 import { runCommand } from '../node/plain-text.ts'
 import { checkMemberFolder, dirOption } from './member.ts'
 import { examples, streamInput, UsageError } from './options.ts'
@@ -14,7 +16,7 @@ export function addRestore(program: Command): void {
   program
     .command('restore')
     .description("make a stopped member's store from a backup; the folder must have the member's keys")
-    .argument('<file>', 'what `ocior backup` wrote')
+    .argument('<file>', 'what `ocior backup` wrote', expandHome)
     .addOption(dirOption())
     .option('--replace', 'move the store that is there aside')
     .option(
@@ -41,15 +43,19 @@ async function restore(file: string, options: RestoreOptions): Promise<void> {
   }
   const { BadBackup } = await import('../node/backup/file.ts')
   const { restoreBackup } = await import('../node/backup/restore.ts')
+  const { namesInFolder } = await import('../node/folder/folder.ts')
+  const names = await namesInFolder(dir)
   const read = () => streamInput(file)
   const { taken, peerId, aside, restoration } = await restoreBackup(dir, {
     read,
     replace,
     wholeCommittee,
   }).catch((error) => {
-    throw error instanceof BadBackup ? new Error(`${file} ${error.message} Nothing was changed.`) : error
+    throw error instanceof BadBackup
+      ? new Error(`${file} ${withNames(error.message, names)} Nothing was changed.`)
+      : error
   })
-  console.error(`Restored ${dir} from the backup that ${peerId} took at ${taken}.`)
+  console.error(`Restored ${dir} from the backup that ${names[peerId] ?? peerId} took at ${taken}.`)
   if (aside !== undefined)
     console.error(`The store that was there is now ${aside}. Delete it once all is well.`)
   if (restoration !== undefined) {

@@ -1,5 +1,7 @@
 /** `ocior simulate`: seeded runs of the real state machines against faulty members. */
+import { extname } from 'node:path'
 import { type Command, Option } from 'commander'
+import { expandHome } from '../node/home.ts'
 import {
   ADVERSARIES,
   COINS,
@@ -14,10 +16,12 @@ import {
 } from '../simulator/settings.ts'
 import {
   checkWritable,
+  errorLine,
   examples,
   jsonOption,
   nodesOption,
   protocolOption,
+  size,
   UsageError,
   wholeNumber,
   writeOutput,
@@ -36,7 +40,7 @@ export function addSimulate(program: Command): void {
     .description('run a protocol on a seeded network, against faulty members')
     .addOption(nodesOption().default(4))
     .addOption(protocolOption())
-    .option('--size <bytes>', 'bytes in each proposal', wholeNumber(0, MAX_SIZE), 250)
+    .option('--size <size>', 'of each proposal, such as 250 or 100kB', size(0, MAX_SIZE / 2 ** 20), 250)
     .option('--faulty <k>', 'faulty members (default: t with --adversary, else 0)', wholeNumber(0))
     .addOption(choice('--adversary <name>', 'what they do, silent unless named', ADVERSARIES))
     .addOption(choice('--placement <where>', 'where they sit', PLACEMENTS).default('anywhere'))
@@ -64,8 +68,13 @@ export function addSimulate(program: Command): void {
       wholeNumber(0, MAX_SEED),
       1,
     )
-    .option('--runs <n>', 'how many runs', wholeNumber(1, MAX_SEED), 1)
-    .option('--timeline <file>', 'draw the run as SVG')
+    .option(
+      '--runs <n>',
+      'how many runs; with several, it tallies whose value won',
+      wholeNumber(1, MAX_SEED),
+      1,
+    )
+    .option('--timeline <file>', 'draw the run as SVG', expandHome)
     .addOption(jsonOption())
     .addHelpText(
       'after',
@@ -98,13 +107,19 @@ async function simulate({ timeline, json, ...options }: Flags): Promise<void> {
     if (timeline !== undefined) drawing = drawTimeline(run)
   })
   console.log(json ? JSON.stringify(result) : report.describe(result))
-  if (timeline !== undefined) await writeOutput(timeline, drawing)
+  if (timeline !== undefined) await writeTimeline(timeline, drawing)
   const [first] = result.violations
   if (first !== undefined) {
     throw new Error(
       `${result.violations.length} of ${result.runs} runs failed. Replay the first: ${first.replay}`,
     )
   }
+}
+
+async function writeTimeline(file: string, drawing: string): Promise<void> {
+  await writeOutput(file, drawing)
+  if (/^(\.svg)?$/i.test(extname(file))) return
+  console.error(errorLine(`${file} holds SVG, whatever its name says. Rename it to .svg, or convert it.`))
 }
 
 function settingsOf(options: SimulateOptions): Settings {

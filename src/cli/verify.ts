@@ -1,6 +1,7 @@
 /** The commands for those outside the committee. They read files, and talk to nobody. */
 import { type Command, Option } from 'commander'
 import type { Committee } from '../committee/committee.ts'
+import { namesOf } from '../committee/names.ts'
 import { parseJson } from '../node/folder/files.ts'
 import { quoted } from '../node/plain-text.ts'
 import type { ProofSubject } from '../verify/index.ts'
@@ -39,7 +40,7 @@ export function addVerify(program: Command): void {
       const shown = await verify(committee, proof, value, expected)
       const subject =
         shown.id === undefined ? `entry ${shown.index} of the log` : `the decision of ${quoted(shown.id)}`
-      report(flags, shown, `The proof holds: the value is ${subject}.`)
+      await report(flags, committee, shown, `The proof holds: the value is ${subject}.`)
     })
 }
 
@@ -64,8 +65,9 @@ export function addVerifyHead(program: Command): void {
       const { verifyHead } = await import('../verify/index.ts')
       const shown = await verifyHead(committee, head, earlier)
       const extension = earlier === undefined ? '' : ', and extends the earlier one'
-      report(
+      await report(
         flags,
+        committee,
         shown,
         `The head holds${extension}: the log had length ${shown.length} and root ${shown.root}.`,
       )
@@ -93,7 +95,10 @@ async function readFiles(flags: Flags, ...files: string[]): Promise<[Committee, 
   return [parseJson(committee, flags.committee) as Committee, ...rest]
 }
 
-function report({ json }: Flags, shown: Signed, verdict: string): void {
-  const signers = `Signed for the committee ${shown.committee} by ${shown.signers.join(', ')}.`
+async function report({ json }: Flags, trusted: Committee, shown: Signed, verdict: string): Promise<void> {
+  const { parseCommittee } = await import('../committee/committee.ts')
+  const { members } = parseCommittee(trusted)
+  const names = namesOf(members)
+  const signers = `Signed for the committee ${shown.committee} by ${shown.signers.map((peerId) => names[peerId] ?? peerId).join(', ')}.`
   console.log(json ? JSON.stringify(shown) : `${verdict}\n${signers}`)
 }

@@ -32,6 +32,7 @@ export function whyNoName(name: string): string | undefined {
   if (UNSEEN.test(name) || /^\p{M}|\p{M}{4}/u.test(name)) {
     return 'must have no control, direction or invisible characters'
   }
+  if (name.includes('\ufffd')) return 'has bytes that are not UTF-8; save or type it as UTF-8'
   if (/[,;#]/.test(plain)) return 'must have no comma, semicolon or #'
   if (!/[\p{L}\p{N}]/u.test(name)) return 'must have a letter or a digit'
   if (/12D3Koo|16Uiu2|^Qm\w{16}/.test(plain)) return 'must not look like a peer ID'
@@ -78,15 +79,16 @@ function skeleton(name: string): string {
 
 /**
  * Names that look alike all get the end of their peer ID, as in `bob#7xKq2M`. `others` are peers outside
- * the committee, such as one that has left, and they never cost a member its plain name.
+ * the committee, such as one that has left, and they never cost a member its plain name. `own` names win.
  */
-export function namesOf(members: readonly Named[], others: readonly Named[] = []): Names {
+export function namesOf(members: readonly Named[], others: readonly Named[] = [], own: Names = {}): Names {
   const names: Record<string, string> = {}
   const taken = new Map<string, string[]>()
   for (const peers of [members, others]) {
     const fresh = [...new Map(peers.map((peer) => [peer.peerId, peer])).values()]
       .filter(({ peerId }) => !Object.hasOwn(names, peerId))
-      .map(({ peerId, name = defaultName(peerId) }) => ({ peerId, name, look: skeleton(name) }))
+      .map(({ peerId, name }) => ({ peerId, name: own[peerId] ?? name ?? defaultName(peerId) }))
+      .map(({ peerId, name }) => ({ peerId, name, look: skeleton(name) }))
     for (const { peerId, look } of fresh) taken.set(look, [...(taken.get(look) ?? []), peerId])
     for (const { peerId, name, look } of fresh) {
       const rivals = (taken.get(look) ?? []).filter((rival) => rival !== peerId)

@@ -11,7 +11,10 @@ export function parseAllowed(list: unknown, size: number, creator?: string): str
     const { data } = peerIdSchema.safeParse(entry)
     if (data !== undefined) return data
     // It is not quoted, since it may be the invite in the wrong place.
-    throw invalid('committee', `entry ${at + 1} of those who may join is not a peer ID, such as 12D3KooW…`)
+    throw invalid(
+      'committee',
+      `entry ${at + 1} of those who may join is not a peer ID, such as 12D3KooW… (a name will not do, since anyone can take it)`,
+    )
   })
   const twice = peerIds.find((peerId, at) => peerIds.indexOf(peerId) < at)
   if (twice !== undefined) throw invalid('committee', `${twice} is listed twice among those who may join`)

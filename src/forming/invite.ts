@@ -39,16 +39,32 @@ export function encodeInvite({ creator, ...terms }: Invite): string {
   return prefix + toText(concat([body, checksum(prefix, body)]), 'base32')
 }
 
-/** Overlooks case and white space, which mail and chat may change. No error quotes the secret. */
+/** White space may fall anywhere in it, and a word processor may have changed the hyphen. */
+const START = new RegExp(`(?<![a-z])${[...'ocior'].join('\\s*')}\\s*(\\d{1,4})\\s*[\\p{Pd}−]`, 'u')
+
+/**
+ * Finds the invite among quotes and other words, whatever mail and chat have done to its case and its lines.
+ * The checksum tells where it ends. No error quotes the secret.
+ */
 export function parseInvite(text: string): Invite {
-  const compact = typeof text === 'string' ? text.replace(/\s/g, '').toLowerCase() : ''
-  const [, prefix, version, rest] = /^(ocior(\d{1,4})-)(.*)$/.exec(compact) ?? []
-  if (prefix === undefined || compact.length > LONGEST_TEXT) {
+  const plain = typeof text === 'string' && text.length <= LONGEST_TEXT ? text : ''
+  const [, version, rest, another] = plain
+    .replace(/\p{Cf}/gu, '')
+    .toLowerCase()
+    .split(START)
+  if (version === undefined) {
     throw new InvalidInviteError(
       `This is not an invite, or its start is mistyped. Copy the creator's whole line, which begins with ocior${VERSION}-.`,
     )
   }
-  const body = checkedBody(prefix, rest)
+  if (another !== undefined)
+    throw new InvalidInviteError('There is more than one invite here. Give only the latest.')
+  let base32 = ''
+  let body: Uint8Array | undefined
+  for (const word of rest.match(/[a-z\d]+/g) ?? []) {
+    base32 += word
+    body ??= checkedBody(`ocior${version}-`, base32)
+  }
   if (body === undefined) {
     throw new InvalidInviteError(
       'The invite is mistyped or cut short: its checksum does not match. Copy the whole line again.',

@@ -1,6 +1,5 @@
 /** The names that a member shows, as its committee changes. */
 import type { Committee } from '../committee/committee.ts'
-import type { CommitteeMember } from '../committee/members.ts'
 import { type Names, namesOf } from '../committee/names.ts'
 import { readAdded } from '../membership/wish.ts'
 import type { Run } from './run.ts'
@@ -20,12 +19,8 @@ export class Directory {
     const { committee, leavers = [] } = seat?.lineage ?? { committee: this.settings.committee }
     const added = seat?.claim.running?.added
     if (this.last?.committee === committee && this.last.added === added) return this.last.names
-    const renamed = ({ peerId, name }: Omit<CommitteeMember, 'multiaddrs'>) => ({
-      peerId,
-      name: this.settings.names[peerId] ?? name,
-    })
     const others = [{ peerId: this.self }, ...leavers, ...(added ?? []).map(readAdded)]
-    const names = namesOf(committee.members.map(renamed), others.map(renamed))
+    const names = namesOf(committee.members, others, this.settings.names)
     this.last = { committee, added, names }
     return names
   }

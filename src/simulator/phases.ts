@@ -74,7 +74,11 @@ function stretch(protocol: Protocol, { p, theta }: Frame, phase: Phase): number 
 
 function labelOf(protocol: Protocol, { p, theta }: Frame): string {
   if (theta === WHOLE) return ''
-  return protocol === 'recursive' ? `S${p}` : `${ordinal(theta + 1)} leader`
+  return protocol === 'recursive' ? `S${p}` : leaderLabel(theta)
+}
+
+export function leaderLabel(rank: number): string {
+  return `${ordinal(rank + 1)} leader`
 }
 
 function ordinal(number: number): string {

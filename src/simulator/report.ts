@@ -1,11 +1,11 @@
 /** Runs as text for a person. */
-import { equalBytes } from '../../protocols/core/bytes.ts'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import { entry } from './collections.ts'
 import type { Traffic } from './network.ts'
 import type { Run } from './run.ts'
 import type { Settings } from './settings.ts'
 import type { SimulateResult } from './simulate.ts'
+import { type Wins, winnerOf } from './wins.ts'
 
 const SHOWN_VIOLATIONS = 10
 
@@ -22,19 +22,22 @@ export function setting({ protocol, nodes, faulty, adversary, schedule }: Settin
   return `${protocol}, ${counted(nodes, 'member')}, ${faults}, ${schedule} schedule`
 }
 
-/** The member whose proposal was decided, if it is one member's. */
-export function winnerOf({ stage, referee: { decision } }: Run): number | undefined {
-  const proposals = stage.proposals.slice(0, stage.committee.n)
-  const members = proposals.flatMap((value, member) =>
-    decision && equalBytes(value, decision) ? [member] : [],
-  )
-  return members.length === 1 ? members[0] : undefined
-}
-
 export function outcome(run: Run): string {
   if (run.violation !== undefined) return `Violation: ${run.violation.kind}`
   const winner = winnerOf(run)
   return `All honest members decided ${winner === undefined ? 'one valid value' : `member ${winner}’s value`}`
+}
+
+function winRows({ honest, faulty, byMember }: Wins, runs: number): string[][] {
+  const counts: [string, number][] = [
+    ['any honest member', honest],
+    ['any faulty member', faulty],
+    ...(byMember.some(Boolean) ? byMember : []).map((count, member): [string, number] => [
+      `member ${member}`,
+      count,
+    ]),
+  ]
+  return counts.map(([name, count]) => [name, amount(count), `${((100 * count) / runs).toFixed(1)}%`])
 }
 
 export class Report {
@@ -56,7 +59,7 @@ export class Report {
     }
   }
 
-  describe({ runs, violations, messages, bytes, delays, coins }: SimulateResult): string {
+  describe({ runs, violations, messages, bytes, delays, coins, wins }: SimulateResult): string {
     const { protocol, nodes, size, seed, coin } = this.settings
     const seeds = runs === 1 ? `seed ${seed}` : `seeds ${seed} to ${seed + runs - 1}`
     const row = (name: string, ...cells: string[]): string =>
@@ -75,6 +78,12 @@ export class Report {
       row('Coins', amount(coins)),
     ]
     if (size > 0) lines.push(row('Bytes ÷ n·|w|', amount(bytes / (nodes * size))))
+    if (runs > 1)
+      lines.push(
+        '',
+        row('Whose value won', 'runs', 'share'),
+        ...winRows(wins, runs).map(([name, ...cells]) => row(name, ...cells)),
+      )
     lines.push('', ...this.faultLines(runs))
     for (const { kind, seed, detail, replay } of violations.slice(0, SHOWN_VIOLATIONS)) {
       lines.push(`Seed ${seed}, ${kind}: ${detail}`, `  ${replay}`)

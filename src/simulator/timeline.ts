@@ -1,12 +1,15 @@
-/** One run as SVG: a row for each member, its phases as bars, and a diamond where it decides. */
+/** One run as SVG: a row for each member, a badge if it leads, its phases as bars, and a diamond where it decides. */
 import { range } from './collections.ts'
-import { barsOf, PHASE_ORDER, type Phase } from './phases.ts'
-import { amount, outcome, setting, winnerOf } from './report.ts'
+import { electedLeaders, leafLeaders } from './leaders.ts'
+import { barsOf, leaderLabel, PHASE_ORDER, type Phase } from './phases.ts'
+import { amount, outcome, setting } from './report.ts'
 import type { Run } from './run.ts'
+import { winnerOf } from './wins.ts'
 
 const WIDTH = 920
 const MARGIN = 28
-const LEFT = 116
+const LEFT = 190
+const BADGE = { x: 108, width: 74 }
 const RIGHT = WIDTH - MARGIN - 8
 const TOP = 92
 
@@ -31,6 +34,8 @@ text { font: 12px Inter, system-ui, -apple-system, "Segoe UI", Helvetica, Arial,
 .winner { font-weight: 600; fill: #1f2328 }
 .faulty { fill: #cf222e }
 .inside { font-size: 10.5px; font-weight: 600; fill: #fff }
+.badge { fill: #fff; stroke: #1f2328 }
+.leader { font-size: 10.5px; font-weight: 600; fill: #1f2328; text-anchor: middle }
 .grid { stroke: #e8ebef }
 .lane { fill: #f3f5f8 }
 .decision { fill: #1f2328; stroke: #fff; stroke-width: 1.5 }`
@@ -56,6 +61,7 @@ export function drawTimeline(run: Run): string {
   const span = Math.max(delays, 1) * 1.04
   const xOf = (time: number): number => LEFT + (Math.min(time, span) / span) * (RIGHT - LEFT)
   const shown = new Set<Phase>()
+  const badges = badgesOf(run)
 
   function row(member: number): string[] {
     const marks = referee.marks.filter((mark) => mark.member === member)
@@ -74,6 +80,13 @@ export function drawTimeline(run: Run): string {
       tag('text', { class: role, x: MARGIN, y: middle + 4 }, `member ${member}`),
       tag('rect', { class: 'lane', ...box(0, span) }),
     ]
+
+    const badge = badges.get(member)
+    if (badge !== undefined) {
+      const height = Math.min(pitch - 2, 18)
+      parts.push(tag('rect', { class: 'badge', ...BADGE, y: middle - height / 2, height, rx: height / 2 }))
+      parts.push(tag('text', { class: 'leader', x: BADGE.x + BADGE.width / 2, y: middle + 3.8 }, badge))
+    }
 
     let labelled = ''
     for (const { phase, label, start, end } of barsOf(stage.settings.protocol, marks, span)) {
@@ -141,6 +154,18 @@ export function drawTimeline(run: Run): string {
     height,
   }
   return `${tag('svg', { ...frame, role: 'img' }, `\n${parts.join('\n')}\n`)}\n`
+}
+
+/** By member: the leaf that it leads, or its rank among the leaders that were tried. */
+function badgesOf({ stage, referee, delays }: Run): Map<number, string> {
+  const { protocol } = stage.settings
+  if (protocol === 'recursive')
+    return new Map(leafLeaders(stage).map(({ p, leader }) => [leader, `leads S${p}`]))
+  const marksOf = (member: number) => referee.marks.filter((mark) => mark.member === member)
+  const bars = range(stage.committee.n).flatMap((member) => barsOf(protocol, marksOf(member), delays))
+  const tried = new Set(bars.map(({ label }) => label))
+  const ranked = electedLeaders(stage).map((leader, rank) => [leader, leaderLabel(rank)] as const)
+  return new Map(ranked.filter(([, label]) => tried.has(label)))
 }
 
 function legend(shown: ReadonlySet<Phase>, y: number): string[] {

@@ -15,7 +15,7 @@ test('a person sees the partition, who was down, whose value won and what it cos
   for (const set of ['S_1: 7 members, tolerates 2, 2 down', '├─ S_2: 3 members', '└─ S_7: 2 members']) {
     expect(stdout).toContain(set)
   }
-  expect(stdout).toMatch(/^down +members \d, \d\nwinner +(b|standard input), from members? \d/m)
+  expect(stdout).toMatch(/^down +node\d, node\d\nwinner +(b|standard input), from node\d/m)
   expect(stdout).toMatch(
     /^size +[\d,]+ bytes\nsha-256 +[0-9a-f]{64}\ntime +[\d,]+ ms\nmessages +[\d,]+\nsent +[\d,]+ bytes/m,
   )

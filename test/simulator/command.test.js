@@ -38,7 +38,15 @@ describe('ocior simulate', () => {
     const { status, stdout } = spawn('--nodes 6 --protocol relaxed --schedule lockstep --runs 2 --json')
     expect(status).toBe(0)
     const [messages, bytes] = [expect.any(Number), expect.any(Number)]
-    expect(JSON.parse(stdout)).toEqual({ runs: 2, violations: [], messages, bytes, delays: 10, coins: 1 })
+    expect(JSON.parse(stdout)).toEqual({
+      runs: 2,
+      violations: [],
+      wins: { honest: 2, faulty: 0, byMember: expect.any(Array) },
+      messages,
+      bytes,
+      delays: 10,
+      coins: 1,
+    })
   })
 
   it('takes more faulty members than t as a wrong call', () => {
@@ -85,6 +93,33 @@ describe('ocior simulate', () => {
     // One more is in the legend.
     expect(drawing.match(/class="decision"/g)).toHaveLength(5 + 1)
     expect(drawing).not.toMatch(/NaN|undefined/)
+  })
+
+  it.each(['hash', 'relaxed'])(
+    'marks the leader of %s, which wins a run without faults',
+    async (protocol) => {
+      const file = join(folder, 'leader.svg')
+      for (const seed of [1, 2, 3]) {
+        const flags = `--protocol ${protocol} --nodes 6 --schedule lockstep --seed ${seed} --json --timeline`
+        const { wins } = JSON.parse((await call(`ocior simulate ${flags}`, file)).output)
+        const badges = readFileSync(file, 'utf8').matchAll(
+          />member (\d)<.*\n.*\n.*"badge".*\n.*>(.*)<\/text>/g,
+        )
+        expect([...badges].map(([, member, label]) => [Number(member), label])).toEqual([
+          [wins.byMember.indexOf(1), '1st leader'],
+        ])
+      }
+    },
+  )
+
+  it('tallies whose value won', async () => {
+    const silent = await call('ocior simulate --adversary silent --runs 8')
+    expect(silent.output).toMatch(/any honest member +8 +100.0%\n +any faulty member +0 +0.0%\n +member 0 /)
+    const { wins } = JSON.parse(
+      (await call('ocior simulate --adversary flip --schedule lockstep --runs 20 --json')).output,
+    )
+    expect(wins.faulty).toBeGreaterThan(0)
+    expect(wins.honest + wins.faulty).toBe(20)
   })
 
   it.each([

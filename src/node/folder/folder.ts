@@ -7,7 +7,7 @@
  */
 import { randomBytes } from 'node:crypto'
 import { existsSync } from 'node:fs'
-import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises'
+import { mkdtemp, rename, rm } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { PrivateKey } from '@libp2p/interface'
@@ -16,8 +16,9 @@ import * as z from 'zod'
 import { type Committee, parseCommittee } from '../../committee/committee.ts'
 import { type KeyShare, parseKeyShare } from '../../committee/key-share.ts'
 import type { CommitteeMember } from '../../committee/members.ts'
+import { type Names, namesOf } from '../../committee/names.ts'
 import { invalid, refuseNewerVersion, validate } from '../../committee/validation.ts'
-import { createFile, syncFolder } from '../../platform/files.node.ts'
+import { createFile, makeFolder, syncFolder } from '../../platform/files.node.ts'
 import { FILES, namesIn, readParsed, readToken, TOKEN_PREFIX, toJson, whyNoMember } from './files.ts'
 import { newcomerFile, parseNewcomer } from './newcomer.ts'
 import { createSettings, parseSettings, type Settings } from './settings.ts'
@@ -70,7 +71,12 @@ export async function writeMemberFolder(dir: string, member: NewMember): Promise
   )
   const key = Buffer.from(privateKeyToProtobuf(privateKey)).toString('base64')
   await checkVacant(dir)
-  await mkdir(dir, { recursive: true, mode: 0o700 })
+  await makeFolder(dir).catch((cause: Error) => {
+    throw new Error(
+      `Cannot make the folder ${dir}: ${cause.message}. Name one on a disk that you may write to.`,
+      { cause },
+    )
+  })
   for (const name of await namesIn(dir)) {
     if (name.startsWith(DRAFT)) await rm(join(dir, name), { recursive: true, force: true })
   }
@@ -112,6 +118,12 @@ export async function readMemberFolder(dir: string): Promise<MemberFolder> {
   const other = seat.newcomer ? FILES.newcomer : 'the key share'
   const privateKey = await read(FILES.identity, (data) => parseIdentity(data, peerId, other))
   return { ...seat, peerId, privateKey, committee, settings, token: await readToken(dir) }
+}
+
+/** The names that the folder's files give, for a command that runs without the member. */
+export async function namesInFolder(dir: string): Promise<Names> {
+  const { committee, newcomer, settings } = await readMemberFolder(dir)
+  return namesOf(committee.members, newcomer && [newcomer], settings.names)
 }
 
 async function unstage(dir: string): Promise<void> {

@@ -1,12 +1,12 @@
 /** `forming.json`: all that a member needs to go on with a ceremony. docs/forming.md specifies it. */
 import { existsSync } from 'node:fs'
-import { mkdir, rename, rm } from 'node:fs/promises'
+import { rename, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { PrivateKey } from '@libp2p/interface'
 import * as z from 'zod'
 import { type FormingState, parseState } from '../../forming/state.ts'
-import { createFile, syncFolder } from '../../platform/files.node.ts'
+import { createFile, makeFolder, syncFolder } from '../../platform/files.node.ts'
 import { FILES, readJson, toJson } from './files.ts'
 
 const VERSION = 1
@@ -64,7 +64,7 @@ export class FormingFile {
     const data = { version: VERSION, privateKey: key, listen, state }
     const draft = join(this.dir, DRAFT)
     try {
-      await mkdir(this.dir, { recursive: true, mode: 0o700 })
+      await makeFolder(this.dir)
       await rm(draft, { force: true })
       await createFile(draft, toJson(data), 0o600)
       await rename(draft, this.path)

@@ -24,7 +24,7 @@ const WRONG_COUNT = 'must be a whole number of at least 1'
 const WRONG_SIZE = 'must be a size, such as "1 GiB", or a whole number of bytes'
 
 const WRONG_PREDICATE = 'must be the path of a JavaScript file, such as "valid.mjs"'
-const WRONG_KEPT = 'must be a whole number of at least 0, without quotes'
+const WRONG_KEPT = 'must be a whole number of at least 0'
 
 const kept = z.int(WRONG_KEPT).min(0, WRONG_KEPT).optional()
 const wrongRetain = ({ code }: { code?: string }): string | undefined =>

@@ -1,7 +1,6 @@
-import { type Group, halves, isLeaf } from '../../../protocols/core/group.ts'
 import { permutation } from '../../../protocols/election/permutation.ts'
-import { favourite } from '../../../protocols/recursive/recursive.ts'
 import { CoinWatch } from '../coin-watch.ts'
+import { leafLeaders } from '../leaders.ts'
 import type { Adversary, Plan } from '../opponent.ts'
 import { selective, silent } from './omissions.ts'
 import { corruptSymbols } from './symbols.ts'
@@ -15,23 +14,17 @@ import { flip } from './votes.ts'
  * it holds shares of its own. In `recursive` the order is public, and it strikes once a leader has spoken.
  */
 export const corruptLeader: Plan<Adversary> = (stage, wire) => {
-  const { random, committee, settings, id } = stage
+  const { random, committee, settings } = stage
   const { hash } = stage.members[0]
   let reserve = random.chance() ? settings.faulty : 1 + random.below(settings.faulty)
   for (const member of [...stage.faulty].slice(0, reserve)) stage.setFaulty(member, false)
   const { tamper = () => undefined } = random.pick([silent, selective, flip, corruptSymbols])(stage, wire)
   const watch = new CoinWatch(stage)
 
-  function leadersOf(group: Group): number[] {
-    const place = favourite(hash, id, group)
-    if (isLeaf(group)) return [group.first + place]
-    const [left, right] = halves(group)
-    return (place < left.n ? [left, right] : [right, left]).flatMap(leadersOf)
-  }
-
   const targets = (order: number[]): number[] =>
     order.filter((member) => !stage.faulty.has(member)).slice(0, reserve)
-  const known = settings.protocol === 'recursive' ? targets(leadersOf(committee)) : []
+  const known =
+    settings.protocol === 'recursive' ? targets(leafLeaders(stage).map(({ leader }) => leader)) : []
   // In half of the runs its members play by the rules until it strikes, to hurry the election.
   let hostile = random.chance()
 

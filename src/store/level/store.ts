@@ -1,10 +1,10 @@
 /** The store on disk: LevelDB, audited before it opens, with every batch synced. */
 import { existsSync } from 'node:fs'
-import { mkdir, realpath } from 'node:fs/promises'
+import { realpath } from 'node:fs/promises'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { StoreError } from '../../errors.ts'
-import { errorCode } from '../../platform/files.node.ts'
+import { errorCode, makeFolder } from '../../platform/files.node.ts'
 import type { Problem } from '../../problem.ts'
 import { damaged } from '../ledger.ts'
 import type { DiskUse, Store } from '../store.ts'
@@ -47,7 +47,7 @@ export class LevelStore implements Store {
     let counter: WriteCounter | undefined
     let db: Level | undefined
     try {
-      await mkdir(this.path, { recursive: true, mode: 0o700 })
+      await makeFolder(this.path)
       const real = await realpath(this.path)
       if (held.has(real)) throw inUse(this.path)
       folder = real
