@@ -201,9 +201,17 @@ describe.each(['mplex', 'quic'])('%s, which holds no sender back and hides reset
     const expectLinks = watchLinks(networks)
     const { peerStore } = nodes[1]
     const merge = peerStore.merge.bind(peerStore)
+    const unread = []
     // libp2p notes a stream's protocol before it calls the handler.
     peerStore.merge = async (peerId, data, options) => {
-      if (data.protocols?.[0].includes('dispersal') && options !== undefined) await sleep(3000)
+      if (data.protocols?.[0].includes('dispersal') && options !== undefined) {
+        await sleep(3000)
+        const [{ streams }] = nodes[1].getConnections()
+        const held = streams.filter(
+          (stream) => stream.protocol === data.protocols[0] && stream.direction === 'inbound',
+        )
+        unread.push(...held.map(({ readBufferLength }) => readBufferLength))
+      }
       return merge(peerId, data, options)
     }
     const value = randomBytes(4 * MiB)
@@ -212,6 +220,7 @@ describe.each(['mplex', 'quic'])('%s, which holds no sender back and hides reset
     )
     expectConnections()
     expectLinks()
+    expect(unread).toEqual([0])
   })
 
   test('a question that is refused or given up ends at both sides, and a large answer arrives', async () => {
