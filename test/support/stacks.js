@@ -13,11 +13,19 @@ import { WebSocket } from 'ws'
 // The transport dials with the global class, which Node has from version 22 on.
 globalThis.WebSocket ??= WebSocket
 
+/** All nodes of a test share one thread, so on a busy machine libp2p's limits of 5 and 10 s would measure that. */
+const PATIENCE_MS = 60_000
+
 const stack = (address, transport, encrypter, muxer) => () => ({
   addresses: { listen: [`/ip4/127.0.0.1/${address}`] },
   transports: [transport()],
   connectionEncrypters: encrypter === undefined ? [] : [encrypter()],
   streamMuxers: muxer === undefined ? [] : [muxer()],
+  connectionMonitor: { pingTimeout: { minTimeout: PATIENCE_MS } },
+  connectionManager: {
+    inboundStreamProtocolNegotiationTimeout: PATIENCE_MS,
+    outboundStreamProtocolNegotiationTimeout: PATIENCE_MS,
+  },
 })
 
 /** Each gives options for `createLibp2p`. */
@@ -30,4 +38,4 @@ export const STACKS = {
 }
 
 /** What most hosts run. */
-export const hostServices = () => ({ identify: identify(), pubsub: gossipsub() })
+export const hostServices = () => ({ identify: identify({ timeout: PATIENCE_MS }), pubsub: gossipsub() })
