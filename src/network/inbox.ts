@@ -12,7 +12,7 @@ import { LINK } from './discovery.ts'
 import { FrameReader } from './frame-reader.ts'
 import { MAX_GREETING_SIZE, readGreeting } from './greeting.ts'
 import type { LinkMessage } from './messages.pb.ts'
-import { muxerOf } from './muxers.ts'
+import { announcesReader } from './muxers.ts'
 import { writeTogether } from './shims/connection.ts'
 import { paceWindowUpdates } from './shims/yamux.ts'
 import { dropStream } from './stream-gate.ts'
@@ -76,9 +76,7 @@ export class Inbox {
     })
     paceWindowUpdates(stream, connection, protocol.payloads > 0)
     stream.addEventListener('close', () => this.forget(stream))
-    // The opener waits for this byte, or in the case of `link` for the answer to its first probe.
-    if (!muxerOf(connection).awaitsReader && protocol !== LINK && stream.status === 'open')
-      stream.send(Uint8Array.of(0))
+    if (announcesReader(connection, protocol) && stream.status === 'open') stream.send(Uint8Array.of(0))
     const close = (): void => void stream.close().catch((error: Error) => stream.abort(error))
     if (stream.status !== 'open') this.readers.delete(stream)
     else if (stream.remoteWriteStatus === 'closed') close()

@@ -5,6 +5,7 @@
 import type { Connection } from '@libp2p/interface'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
 import { MAX_STREAMS } from '../limits.ts'
+import { LINK } from './discovery.ts'
 
 export interface Muxer {
   /** Streams that the service may have opened on a connection, with those that the peer has not let close. */
@@ -61,4 +62,12 @@ const QUIC: Muxer = {
 export function muxerOf({ multiplexer }: Connection): Muxer {
   if (multiplexer?.startsWith('/yamux/')) return YAMUX
   return multiplexer?.startsWith('/mplex/') ? MPLEX : QUIC
+}
+
+/**
+ * Whether the receiver writes a byte once it reads a stream, for which the opener waits. Not in `link`,
+ * whose frames are small, and where a byte would be taken for the answer to a probe.
+ */
+export function announcesReader(connection: Connection, protocol: SubProtocol): boolean {
+  return !muxerOf(connection).awaitsReader && protocol !== LINK
 }

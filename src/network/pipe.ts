@@ -2,7 +2,7 @@ import type { Connection, Stream } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { concat } from 'uint8arrays/concat'
 import type { SubProtocol } from '../../protocols/core/sub-protocol.ts'
-import { muxerOf } from './muxers.ts'
+import { announcesReader } from './muxers.ts'
 import { dropStream, isDropped, openStream } from './stream-gate.ts'
 
 /** Parts up to this size are copied together into one write. Larger ones are passed on as they are. */
@@ -66,7 +66,7 @@ export class Pipe {
     this.stream = stream
     if (this.state === 'aborted') return dropStream(connection, stream, new Error('the link was given up'))
     if (isDropped(stream)) throw new Error('the peer reset the stream')
-    this.awaited = muxerOf(connection).awaitsReader ? undefined : 'reader'
+    this.awaited = announcesReader(connection, this.protocol) ? 'reader' : undefined
     // At most the reader's one byte is to come back, and what has no listener is kept.
     stream.addEventListener('message', () => {
       if (this.awaited === undefined) return

@@ -4,11 +4,12 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { SILENT_TICKS } from '../../src/limits.ts'
 import { Network } from '../../src/network/network.ts'
 import { Requests } from '../../src/network/requests.ts'
 import { Person } from '../forming/helpers.js'
 import { bytes, eventually, startHost, text } from '../support/committee.js'
-import { watchNetworks } from '../support/networks.js'
+import { tickUntil, watchNetworks } from '../support/networks.js'
 import { STACKS } from '../support/stacks.js'
 import {
   committeeOn,
@@ -249,6 +250,17 @@ describe.each(['mplex', 'quic'])('%s, which holds no sender back and hides reset
       expect(connection.streams.filter(({ protocol }) => /questions/.test(protocol))).toEqual([]),
     )
     expectConnections()
+  })
+
+  test('every stream gets through, also the one for addresses, so the link holds', async () => {
+    const { committee, networks } = await pairOn(stack)
+    await committee.agree('opens the streams')
+    const expectLinks = watchLinks(networks)
+    for (const network of networks)
+      await eventually(() => expect(network.link(1 - network.init.self).outbox.empty).toBe(true))
+    let ticks = 0
+    await tickUntil(networks[0], [1], () => expect(ticks++).toBeGreaterThan(SILENT_TICKS + 1))
+    expectLinks()
   })
 
   test('a member that stops is known to have stopped without a probe', async () => {
