@@ -165,7 +165,10 @@ describe.each([
     const expected = [
       ...['LICENSE', 'README.md', 'package.json'],
       ...sources.filter((file) => file.endsWith('.proto')),
-      ...modules.flatMap((module) => [`dist/${module}.js`, `dist/${module}.d.ts`]),
+      ...[...modules, 'src/network/version.generated'].flatMap((module) => [
+        `dist/${module}.js`,
+        `dist/${module}.d.ts`,
+      ]),
     ]
     const found = filesUnder(installed).filter((file) => !file.startsWith('node_modules/'))
     expect(found.sort()).toEqual(expected.sort())
