@@ -39,8 +39,11 @@ test('two members that accept no connections agree on 4 MiB through a third, whi
   const test = await relayingCommittee(4, { hidden: [2, 3], maxValueSize: 2 ** 22 })
   const relay = relayOf(test, 2, 3)
   expect([0, 1]).toContain(relay)
-  expect(linkOf(test, 2, relay).relay).toBeUndefined()
   await test.nodes[1 - relay].stop()
+  await eventually(() => {
+    expect([relayOf(test, 2, 3), relayOf(test, 3, 2)]).toEqual([relay, relay])
+    expect(linkOf(test, 2, relay).relay).toBeUndefined()
+  })
   const seen = []
   for (const stream of circuitStreams(test.nodes[relay]))
     stream.addEventListener('message', ({ data }) => seen.push(data.slice()))
@@ -59,7 +62,7 @@ test('a relay that stops is left for another', async () => {
   const relay = relayOf(test, 2, 3)
   await test.nodes[relay].stop()
   expect(new Set(await test.agree('after')).size).toBe(1)
-  expect(relayOf(test, 2, 3)).toBe(1 - relay)
+  await eventually(() => expect(relayOf(test, 2, 3)).toBe(1 - relay))
 })
 
 test('a relay that drops what it should pass on is left for another, while its own links stay up', async () => {
