@@ -3,7 +3,8 @@ import { chmodSync, existsSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 
 /** A generated source counts only while what it is generated from exists. */
-const sourceOf = (module) => `${module}.ts`.replace(/\.pb\.ts$/, '.proto').replace(/\.generated\.ts$/, '.wat')
+const sourceOf = (module) =>
+  `${module}.ts`.replace(/\.pb\.ts$/, '.proto').replace(/^(protocols.*)\.generated\.ts$/, '$1.wat')
 
 for (const file of readdirSync('dist', { recursive: true })) {
   const module = /^(.*)\.(?:js|d\.ts)$/.exec(file)?.[1]

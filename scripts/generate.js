@@ -5,12 +5,15 @@ import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { generate } from 'protons'
 import { assemble } from './assemble.js'
+import { writePage } from './page.js'
 
 for (const file of readdirSync('protocols', { recursive: true }))
   if (file.endsWith('.wat')) await assemble(join('protocols', file))
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'))
 writeFileSync('src/network/version.generated.ts', `export const RELEASE: string = '${version}'\n`)
+
+await writePage('src/node/api/page.generated.ts')
 
 /** A decoder allocates an empty array as the default of each bytes field. One serves for all. */
 function withOneEmpty(code) {

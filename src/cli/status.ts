@@ -1,4 +1,4 @@
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import type { MvbaStatus } from '../service/types.ts'
 import { connect, dirOption } from './member.ts'
 import { examples, jsonOption } from './options.ts'
@@ -12,9 +12,14 @@ export function addStatus(program: Command): void {
     )
     .addOption(dirOption())
     .addOption(jsonOption())
-    .addHelpText('after', examples('ocior status --dir net/node0'))
-    .action(async ({ dir, json }: { dir: string; json?: true }) => {
-      const status = await (await connect(dir)).json<MvbaStatus>('/v1/status')
+    .addOption(
+      new Option('--web', 'open the live page in a browser, and print a link to it').conflicts('json'),
+    )
+    .addHelpText('after', examples('ocior status --dir net/node0', 'ocior status --dir net/node0 --web'))
+    .action(async ({ dir, json, web }: { dir: string; json?: true; web?: true }) => {
+      const client = await connect(dir)
+      if (web) return (await import('./open-page.ts')).openPage(dir, client)
+      const status = await client.json<MvbaStatus>('/v1/status')
       console.log(json ? JSON.stringify(status) : describeStatus(status))
     })
 }

@@ -5,9 +5,14 @@
 import type { CounterGroup, Histogram, Metrics, StopTimer } from '@libp2p/interface'
 import type { FaultKind } from '../../protocols/core/sub-protocol.ts'
 import type { Tenant } from '../engine/tenant.ts'
+import type { SeatState } from '../membership/types.ts'
 import type { Traffic } from '../network/network.ts'
 import { PROBLEM_KINDS } from '../problem.ts'
 import type { MvbaStatus } from './types.ts'
+
+export const DECISION_SECONDS = 'ocior_decision_seconds'
+
+const SEATS: SeatState[] = ['member', 'newcomer', 'joining', 'leaving', 'removed']
 
 const LATENCY_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300]
 
@@ -30,7 +35,7 @@ export class ServiceMetrics {
 
   /** Most are read from `status` when they are scraped, and so cost nothing until then. */
   constructor(metrics: Metrics, status: () => MvbaStatus) {
-    this.latency = metrics.registerHistogram('ocior_decision_seconds', {
+    this.latency = metrics.registerHistogram(DECISION_SECONDS, {
       help: 'Time from opening an instance to having its decision on disk',
       buckets: LATENCY_BUCKETS,
     })
@@ -66,6 +71,33 @@ export class ServiceMetrics {
         for (const { kind } of status().problems) counts[kind]++
         return counts
       },
+    })
+    metrics.registerMetric('ocior_blocking_problems', {
+      help: 'Problems that keep this member from storing or taking part',
+      calculate: () => status().problems.filter(({ blocking }) => blocking).length,
+    })
+    metrics.registerMetric('ocior_members_reached', {
+      help: 'Members in reach, with this one',
+      calculate: () => status().quorum.reached,
+    })
+    metrics.registerMetric('ocior_members_needed', {
+      help: 'Members that it takes to decide',
+      calculate: () => status().quorum.needed,
+    })
+    metrics.registerMetricGroup('ocior_seat', {
+      label: 'state',
+      help: "1 for the state of this member's seat, and 0 for the others",
+      calculate: () => {
+        const { seat } = status()
+        return Object.fromEntries(SEATS.map((state) => [state, Number(state === seat)]))
+      },
+    })
+    metrics.registerMetricGroup('ocior_disk_bytes', {
+      label: 'state',
+      help: 'What the store has used, and what is free on its disk',
+      // What the store does not tell is left out, since 0 would mean a full disk.
+      calculate: () =>
+        Object.fromEntries(Object.entries(status().disk ?? {}).filter(([, bytes]) => bytes !== undefined)),
     })
     for (const [name, field, help] of LOG) {
       metrics.registerMetric(name, { help, calculate: () => status().log[field] })

@@ -1,15 +1,14 @@
 // examples/browser, started by its own command, and pages among ordinary members, driven in headless Chromium.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, readFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
-import { delimiter, join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { build } from 'esbuild'
-import { chromium } from 'playwright-core'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { readJson } from '../forming/commands.js'
+import { launchChromium } from '../support/chromium.js'
 import { eventually } from '../support/committee.js'
 import { freePorts, launch, ocior, scratch } from '../support/processes.js'
 
@@ -18,21 +17,9 @@ const MARKUP = '<img src=x onerror="window.injected = true"> & <b>bold</b>'
 /** Members that have all they need decide within a fraction of this. */
 const SILENCE_MS = 3000
 
-function findChromium() {
-  const onPath = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>
-    process.env.PATH.split(delimiter).map((folder) => join(folder, name)),
-  )
-  const path = process.env.CHROMIUM ?? onPath.find((candidate) => existsSync(candidate))
-  if (path === undefined) throw new Error('Chromium is not on PATH. Install it, or set CHROMIUM to its path.')
-  return path
-}
-
 let browser
 beforeAll(async () => {
-  browser = await chromium.launch({
-    executablePath: findChromium(),
-    args: ['--disable-gpu', '--disable-quic'],
-  })
+  browser = await launchChromium()
 })
 afterAll(() => browser?.close())
 

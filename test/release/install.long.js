@@ -152,7 +152,7 @@ describe.each([
     await run(app, ...NPM, 'install', ...specification())
   })
 
-  test('it has code, types, WebAssembly and .proto files, and nothing else', () => {
+  test('it has code, types, WebAssembly, .proto files and alert rules, and nothing else', () => {
     const sources = projectFiles().filter((file) => /^(src|protocols)\//.test(file))
     const modules = sources
       .filter((file) => /\.(ts|proto|wat)$/.test(file))
@@ -162,8 +162,9 @@ describe.each([
           .replace(/\.proto$/, '.pb')
           .replace(/\.wat$/, '.generated'),
       )
+      .concat('src/network/version.generated', 'src/node/api/page.generated')
     const expected = [
-      ...['LICENSE', 'README.md', 'package.json'],
+      ...['LICENSE', 'README.md', 'package.json', 'prometheus/alerts.yml'],
       ...sources.filter((file) => file.endsWith('.proto')),
       ...[...modules, 'src/network/version.generated'].flatMap((module) => [
         `dist/${module}.js`,

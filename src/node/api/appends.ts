@@ -1,19 +1,29 @@
 /** Appending to the ordered log: one entry, or many in one request. */
 import { setMaxListeners } from 'node:events'
+import * as z from 'zod'
 import { LimitError } from '../../errors.ts'
 import type { Mvba } from '../../service/types.ts'
 import type { ErrorLine } from './answers.ts'
 import { ENTRIES_PER_REQUEST, ENTRIES_UNANSWERED, manyEntriesBytes } from './limits.ts'
-import { badRequest, hangUp, part, query, type Routes } from './requests.ts'
+import { badRequest, hangUp, part } from './requests.ts'
+import type { Routes } from './route.ts'
+import { base64, count, errorSchema, named } from './schemas.ts'
 
 export type AppendResult = { index: number } | ErrorLine
+
+const appendedSchema = named('Appended', z.object({ index: count }))
+const entriesSchema = named('Entries', z.object({ entries: z.array(base64).max(ENTRIES_PER_REQUEST) }))
+const resultsSchema = named(
+  'AppendResults',
+  z.object({ results: z.array(z.union([appendedSchema, errorSchema])) }),
+)
 
 const REFUSALS = ['InvalidValueError', 'ValueTooLargeError', 'LimitError']
 
 /** A signal goes through all its listeners to add one. */
 const ENTRIES_PER_SIGNAL = 64
 
-export const appendRoutes: Routes = (server, { service, committee, body }) => {
+export const appendRoutes: Routes = (api, { service, committee, body }) => {
   const bytes = manyEntriesBytes(committee.maxValueSize)
   const manyEntries = {
     bytes,
@@ -22,29 +32,48 @@ export const appendRoutes: Routes = (server, { service, committee, body }) => {
   let unanswered = 0
 
   // With `await`, these would keep their bodies in memory while they wait.
-  server.post('/v1/append', (request, reply) => {
-    query(request)
-    return body(request)
-      .then((entry) => service.append(entry, { signal: hangUp(reply) }))
-      .then((index) => ({ index }))
-  })
+  api.add(
+    {
+      name: 'append',
+      method: 'POST',
+      path: '/v1/append',
+      summary: 'Adds an entry to the ordered log, and waits until it is on disk',
+      query: {},
+      body: { type: 'application/octet-stream', description: 'The entry.' },
+      answer: { json: appendedSchema, description: 'Its index. The same bytes get the same index for ever.' },
+      errors: ['InvalidValueError'],
+    },
+    ({ request, reply }) =>
+      body(request)
+        .then((entry) => service.append(entry, { signal: hangUp(reply) }))
+        .then((index) => ({ index })),
+  )
 
-  server.post('/v1/append-many', (request, reply) => {
-    query(request)
-    return body(request, manyEntries).then((json) => {
-      const entries = parseEntries(json)
-      const count = entries.length
-      if (unanswered + count > ENTRIES_UNANSWERED) {
-        throw new LimitError(
-          `${unanswered} entries wait for their index, and ${ENTRIES_UNANSWERED} may. Send these when some have one.`,
-        )
-      }
-      unanswered += count
-      return appendAll(service, entries, hangUp(reply)).finally(() => {
-        unanswered -= count
-      })
-    })
-  })
+  api.add(
+    {
+      name: 'appendMany',
+      method: 'POST',
+      path: '/v1/append-many',
+      summary: 'Adds many entries to the ordered log, each as if it were sent alone',
+      query: {},
+      body: { json: entriesSchema, description: 'The entries, in standard base64 with padding.' },
+      answer: { json: resultsSchema, description: "Each entry's index or refusal, in the request's order." },
+    },
+    ({ request, reply }) =>
+      body(request, manyEntries).then((json) => {
+        const entries = parseEntries(json)
+        const { length } = entries
+        if (unanswered + length > ENTRIES_UNANSWERED) {
+          throw new LimitError(
+            `${unanswered} entries wait for their index, and ${ENTRIES_UNANSWERED} may. Send these when some have one.`,
+          )
+        }
+        unanswered += length
+        return appendAll(service, entries, hangUp(reply)).finally(() => {
+          unanswered -= length
+        })
+      }),
+  )
 }
 
 function appendAll(

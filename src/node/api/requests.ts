@@ -1,12 +1,15 @@
 /** What the files of routes share. */
 import { setMaxListeners } from 'node:events'
 import type { Socket } from 'node:net'
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Committee } from '../../committee/committee.ts'
 import type { Mvba } from '../../service/types.ts'
 import type { Store } from '../../store/store.ts'
+import type { Activity } from './activity.ts'
 import type { BodyLimit } from './bodies.ts'
 import type { Budget } from './budget.ts'
+import type { ErrorName } from './errors.ts'
+import type { Passes } from './passes.ts'
 
 export interface ApiContext {
   readonly service: Mvba
@@ -24,16 +27,13 @@ export interface RouteContext extends ApiContext {
   readonly downloads: Budget
   /** By default it may be as large as a value. */
   body(request: FastifyRequest, limit?: BodyLimit): Promise<Buffer>
-  hasToken(request: FastifyRequest): boolean
+  readonly passes: Passes
+  readonly activity: Activity
 }
-
-/** Adds routes. They need the token, and what they throw becomes an error in JSON. */
-export type Routes = (server: FastifyInstance, context: RouteContext) => void
 
 export class HttpError extends Error {
   constructor(
-    readonly statusCode: number,
-    override readonly name: string,
+    override readonly name: ErrorName,
     message: string,
   ) {
     super(message)
@@ -41,42 +41,7 @@ export class HttpError extends Error {
 }
 
 export function badRequest(message: string): HttpError {
-  return new HttpError(400, 'BadRequestError', message)
-}
-
-/**
- * The query's parameters, which must be among `names`. URLSearchParams would mend bad escapes, and so
- * let a request mean an ID that its sender never wrote.
- */
-export function query<Name extends string>(
-  { url }: FastifyRequest,
-  ...names: Name[]
-): { [N in Name]?: string } {
-  const found: { [N in Name]?: string } = {}
-  const pairs = url.includes('?') ? url.slice(url.indexOf('?') + 1).split('&') : []
-  for (const pair of pairs.filter((pair) => pair !== '')) {
-    const [key, ...value] = pair.split('=')
-    const name = names.find((name) => name === key)
-    if (name === undefined || found[name] !== undefined) {
-      const known = names.join(', ').replace(/, (?=\w+$)/, ' and ') || 'no parameter'
-      throw badRequest(
-        `The parameter ${JSON.stringify(key)} is unknown or repeated. This route takes ${known}.`,
-      )
-    }
-    try {
-      if (/[^ -~]/.test(pair)) throw new URIError()
-      found[name] = decodeURIComponent(value.join('=').replaceAll('+', ' '))
-    } catch {
-      throw badRequest(`The parameter ${name} must be percent-encoded UTF-8.`)
-    }
-  }
-  return found
-}
-
-export function wholeNumber(name: string, text: string | undefined): number | undefined {
-  if (text === undefined) return undefined
-  if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text)
-  throw badRequest(`The parameter ${name} must be a whole number of at least 0.`)
+  return new HttpError('BadRequestError', message)
 }
 
 const hangUps = new WeakMap<Socket, AbortSignal>()

@@ -1,19 +1,24 @@
 /** The member's HTTP API: the token, limits and errors. docs/http-api.md describes the routes. */
-import { timingSafeEqual } from 'node:crypto'
-import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify'
+import { type FastifyInstance, type FastifyReply, fastify } from 'fastify'
+import { Activity } from './activity.ts'
 import { appendRoutes } from './appends.ts'
 import { backupRoutes } from './backup.ts'
 import { readBody } from './bodies.ts'
 import { Budget } from './budget.ts'
 import { Connections } from './connections.ts'
+import { statusOf } from './errors.ts'
 import { instanceRoutes } from './instances.ts'
 import { connectionLimit, downloadBytes, fileLimit, uploadBytes } from './limits.ts'
 import { logRoutes } from './log.ts'
 import { membershipRoutes } from './membership.ts'
-import { HEALTH, MONITORING, monitoringRoutes } from './monitoring.ts'
+import { monitoringRoutes } from './monitoring.ts'
+import { openApiRoutes } from './openapi.ts'
+import { pageRoutes } from './page.ts'
+import { Passes } from './passes.ts'
 import { proofRoutes } from './proofs.ts'
 import { pruneRoutes } from './prune.ts'
-import { type ApiContext, HttpError, type RouteContext, type Routes } from './requests.ts'
+import { type ApiContext, HttpError, type RouteContext } from './requests.ts'
+import { Api, type Routes } from './route.ts'
 
 const ROUTES: Routes[] = [
   instanceRoutes,
@@ -24,23 +29,9 @@ const ROUTES: Routes[] = [
   backupRoutes,
   membershipRoutes,
   monitoringRoutes,
+  pageRoutes,
+  openApiRoutes,
 ]
-
-/** By the name of the service's error. */
-const STATUSES: Record<string, number> = {
-  InvalidIdError: 400,
-  InvalidChangeError: 400,
-  AbandonedError: 409,
-  ChangeError: 409,
-  PrunedError: 410,
-  ValueTooLargeError: 413,
-  InvalidValueError: 422,
-  LimitError: 429,
-  NotRunningError: 503,
-  RemovedError: 503,
-  SplitError: 503,
-  StoreError: 503,
-}
 
 /** After this long a silence TCP asks whether the client is still there, so that a lost one frees its place. */
 const KEEP_ALIVE_MS = 60_000
@@ -60,17 +51,17 @@ export function createServer(context: ApiContext, token: string, files = fileLim
   const connections = new Connections(connectionLimit(files, members.length))
   server.server.on('connection', (socket) => connections.accept(socket))
 
-  const hasToken = tokenCheck(token)
+  const passes = new Passes(token)
   server.addHook('onRequest', (request, reply, done) => {
     // Every body is raw bytes, whatever its sender calls it.
     delete request.raw.headers['content-type']
-    const { url = '' } = request.routeOptions
-    if (url !== HEALTH && !hasToken(request)) {
+    const { guest, prompt } = request.routeOptions.config.route ?? {}
+    if (!passes.admit(request, guest)) {
       reply.header('www-authenticate', 'Bearer')
       const advice = "Send 'Authorization: Bearer' with the contents of api-token in the member's folder."
-      throw new HttpError(401, 'UnauthorizedError', `The token is missing or wrong. ${advice}`)
+      throw new HttpError('UnauthorizedError', `The token is missing or wrong. ${advice}`)
     }
-    if (MONITORING.includes(url)) connections.touch(request.raw)
+    if (prompt) connections.touch(request.raw)
     else connections.admit(request.raw, reply.raw)
     done()
   })
@@ -79,9 +70,13 @@ export function createServer(context: ApiContext, token: string, files = fileLim
   server.addContentTypeParser('*', (_request, _body, done) => done(null))
 
   server.setNotFoundHandler(({ method, url }) => {
-    throw new HttpError(404, 'NoRouteError', `There is no route ${method} ${url.split('?')[0]}.`)
+    throw new HttpError('NoRouteError', `There is no route ${method} ${url.split('?')[0]}.`)
   })
   server.setErrorHandler(fail)
+
+  const activity = new Activity(context.service)
+  server.addHook('onListen', async () => activity.start())
+  server.addHook('onClose', async () => activity.stop())
 
   const uploads = new Budget(uploadBytes(maxValueSize))
   const oneValue = {
@@ -92,19 +87,12 @@ export function createServer(context: ApiContext, token: string, files = fileLim
     ...context,
     downloads: new Budget(downloadBytes(maxValueSize)),
     body: ({ raw }, limit = oneValue) => readBody(raw, limit, uploads),
-    hasToken,
+    passes,
+    activity,
   }
-  for (const addRoutes of ROUTES) addRoutes(server, shared)
+  const api = new Api(server)
+  for (const addRoutes of ROUTES) addRoutes(api, shared)
   return server
-}
-
-/** The time that it takes tells nothing of the token but its length. */
-function tokenCheck(token: string): (request: FastifyRequest) => boolean {
-  const expected = Buffer.from(token)
-  return ({ headers }) => {
-    const given = Buffer.from(/^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? '')
-    return given.length === expected.length && timingSafeEqual(given, expected)
-  }
 }
 
 function sendError(
@@ -112,7 +100,7 @@ function sendError(
   { name, message, statusCode, first }: Error & { statusCode?: number; first?: number },
   fatal: boolean,
 ): void {
-  const status = fatal ? 503 : (STATUSES[name] ?? statusCode ?? 500)
+  const status = fatal ? 503 : (statusOf(name) ?? statusCode ?? 500)
   const error = /^(Fastify|URI)Error$/.test(name) && status < 500 ? 'BadRequestError' : name
   reply.code(status).type('application/json').send({ error, message, first })
 }

@@ -20,6 +20,7 @@ export const FILES = {
   forming: 'forming.json',
   starting: 'starting.json',
   running: 'running.json',
+  pageLink: 'open-page.html',
   /** All the files of a new member, complete but not yet moved into place. */
   staged: '.staged',
 } as const
