@@ -20,7 +20,13 @@ const LIMIT = connectionLimit(FILES, 1)
 const never = (signal) => once(signal, 'abort').then(() => signal.throwIfAborted())
 
 async function serve(service, maxValueSize = 4 * MiB) {
-  const status = () => ({ links: [], problems: [], instances: [], log: { length: 1, waiting: 0, behind: 0 } })
+  const status = () => ({
+    quorum: { members: 1, needed: 1, reached: 1 },
+    links: [],
+    problems: [],
+    instances: [],
+    log: { length: 1, first: 0, waiting: 0, behind: 0 },
+  })
   const committee = { protocol: 'hash', members: [{}], maxValueSize }
   const context = { service: { status, ...service }, committee, failure: () => undefined }
   const server = createServer(context, 'token', FILES)

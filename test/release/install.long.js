@@ -166,10 +166,7 @@ describe.each([
     const expected = [
       ...['LICENSE', 'README.md', 'package.json', 'prometheus/alerts.yml'],
       ...sources.filter((file) => file.endsWith('.proto')),
-      ...[...modules, 'src/network/version.generated'].flatMap((module) => [
-        `dist/${module}.js`,
-        `dist/${module}.d.ts`,
-      ]),
+      ...modules.flatMap((module) => [`dist/${module}.js`, `dist/${module}.d.ts`]),
     ]
     const found = filesUnder(installed).filter((file) => !file.startsWith('node_modules/'))
     expect(found.sort()).toEqual(expected.sort())
