@@ -94,7 +94,7 @@ export function drawTimeline(run: Run): string {
       const shape = box(start, end)
       const hint = tag('title', {}, `${phase} ${label}`.trim())
       parts.push(tag('rect', { ...shape, fill: COLOURS[phase] }, hint))
-      if (label === labelled || phase === 'biased vote' || shape.width < 6 * label.length + 8) continue
+      if (label === labelled || phase === 'biased vote' || shape.width < 6.4 * label.length + 10) continue
       labelled = label
       parts.push(tag('text', { class: 'inside', x: shape.x + 5, y: middle + 3.8 }, label))
     }
@@ -172,7 +172,7 @@ function legend(shown: ReadonlySet<Phase>, y: number): string[] {
   let x = MARGIN
   const parts = PHASE_ORDER.filter((phase) => shown.has(phase)).flatMap((phase) => {
     const left = x
-    x += 28 + 6.4 * phase.length
+    x += 28 + 6.8 * phase.length
     return [
       tag('rect', { x: left, y: y - 6, width: 12, height: 12, rx: 3, fill: COLOURS[phase] }),
       tag('text', { x: left + 16, y: y + 4 }, phase),
