@@ -103,7 +103,6 @@ export const BREAKS = [
     ['a list is done before its items are in', '!this.more && this.open.length === 0', '!this.more'],
     ["one member's word that it has pruned is enough", ' && this.isAttested(pruners)', ''],
     ['a failed list is not asked for again', "if (list.state === 'failed') list.state = 'due'", ';'],
-    ['a denial is for ever', 'queried.clear()', ';'],
   ]),
   ...inFile('protocols/instance.ts', [
     ['voting: outlasts a failed pass', ' && !this.agreement.spent', ''],

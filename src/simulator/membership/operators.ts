@@ -59,6 +59,8 @@ export class Operators {
     }
     const sleeper = epoch.honest.find((peer) => !approving.includes(peer) && !roster.includes(peer))
     if (random.chance()) sleeper?.crash(0)
+    const leavers = world.epochs[epoch.number - 1]?.honest.filter((peer) => !epoch.members.includes(peer))
+    for (const leaver of leavers ?? []) if (random.chance(0.3)) leaver.crash(0)
     if (!world.run(() => world.present !== epoch)) {
       throw new Violation('stall', `a change that ${approving.length} honest members approve does not finish`)
     }
