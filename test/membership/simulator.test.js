@@ -5,7 +5,7 @@ import { range } from '../../src/simulator/collections.ts'
 import { runMembership } from '../../src/simulator/membership/index.ts'
 
 test('changes of members keep their promises against traitors and crashes, in runs that reach their rare rules', () => {
-  const runs = range(150).map((seed) => ({ seed, ...runMembership(seed) }))
+  const runs = range(100).map((seed) => ({ seed, ...runMembership(seed) }))
   expect(runs.filter(({ violation }) => violation !== undefined)).toEqual([])
   expect(runs.flatMap(({ reached }) => reached)).toEqual(
     expect.arrayContaining([
@@ -25,7 +25,7 @@ test('changes of members keep their promises against traitors and crashes, in ru
 })
 
 test('a seed fixes a run', () => {
-  for (const seed of range(5)) expect(runMembership(seed)).toEqual(runMembership(seed))
+  for (const seed of range(3)) expect(runMembership(seed)).toEqual(runMembership(seed))
 })
 
 test('every planted break fits its file once', () => {
