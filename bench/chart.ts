@@ -26,8 +26,10 @@ export interface BarChart {
   readonly x: string
   readonly y: Axis & { readonly linear: true }
   readonly groups: readonly string[]
-  /** Each has a height in every group. */
-  readonly bars: readonly { name: string; colour: string; heights: readonly number[] }[]
+  /** Each has a height in every group, and is drawn pale up to its `floor`. */
+  readonly bars: readonly { name: string; colour: string; heights: readonly number[]; floor: number }[]
+  /** Lines of text below the legend. */
+  readonly note: readonly string[]
 }
 
 const [WIDTH, HEIGHT] = [860, 380]
@@ -58,7 +60,7 @@ export function drawLines({ title, x, y, lines }: LineChart): string {
   )
 }
 
-export function drawBars({ title, x, y, groups, bars }: BarChart): string {
+export function drawBars({ title, x, y, groups, bars, note }: BarChart): string {
   const span = Math.floor((RIGHT - LEFT) / groups.length)
   const width = Math.floor(span / (bars.length + 0.6))
   const margin = (span - bars.length * width) / 2
@@ -69,17 +71,20 @@ export function drawBars({ title, x, y, groups, bars }: BarChart): string {
     bars.flatMap(({ heights }) => heights),
     (up) => [
       ...groups.map((name, group) => text(LEFT + (group + 0.5) * span, BOTTOM + 20, name, CENTRED)),
-      ...bars.flatMap(({ name, colour, heights }, row) => [
+      ...bars.flatMap(({ name, colour, heights, floor }, row) => [
         ...heights.flatMap((value, group) => {
           const left = LEFT + group * span + margin + row * width
+          const pale = up(Math.min(floor, value))
           return [
             `<rect x="${left + 1}" y="${up(value)}" width="${width - 2}" height="${BOTTOM - up(value)}" fill="${colour}"/>`,
+            `<path d="M${left + 2} ${pale + 1}h${width - 4}V${BOTTOM}H${left + 2}z" fill="#fff" opacity="0.6"/>`,
             text(left + width / 2, up(value) - 4, y.label(value), `${CENTRED} font-size="11"`),
           ]
         }),
         `<path d="M${RIGHT + 16} ${TOP + 22 * row}h24" stroke="${colour}" stroke-width="12"/>`,
         text(RIGHT + 48, TOP + 22 * row + 4, name),
       ]),
+      ...note.map((words, row) => text(RIGHT + 16, TOP + 22 * (bars.length + 1) + 18 * row, words)),
     ],
   )
 }

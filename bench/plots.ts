@@ -31,20 +31,31 @@ function plot(part: string, title: string, draw: (title: string) => string): Plo
   return { part, file: `images/performance-${part}.svg`, title, svg: draw(title) }
 }
 
-export function plots(results: Results): Plot[] {
-  const cpu = plot('cpu', 'CPU per decision of 16 members, on loopback', (title) =>
+/** `cpuOf` gives a side's CPU per decision at each of `SIZES`. */
+export function cpuPlot(cpuOf: (side: string) => number[]): Plot {
+  return plot('cpu', 'CPU per decision of 16 members, on loopback', (title) =>
     drawBars({
       title,
       x: 'Size of a value',
       y: { title: 'CPU ms, summed over the members', label: figure, linear: true },
       groups: SIZES.map(bytes),
-      bars: Object.entries(SIZE_SIDES).map(([side, name], at) => ({
-        name,
-        colour: BAR_COLOURS[at],
-        heights: SIZE_ROWS.map((row) => cpuMs(find(results, row, side)) ?? 0),
-      })),
+      bars: Object.entries(SIZE_SIDES).map(([side, name], at) => {
+        const heights = cpuOf(side)
+        return { name, colour: BAR_COLOURS[at], heights, floor: heights[0] }
+      }),
+      note: [
+        'The pale part of a bar is its floor: what',
+        `a decision costs at ${bytes(SIZES[0])}. The members`,
+        'vote and toss a coin however small the',
+        'value is. The solid part is what a larger',
+        'value adds.',
+      ],
     }),
   )
+}
+
+export function plots(results: Results): Plot[] {
+  const cpu = cpuPlot((side) => SIZE_ROWS.map((row) => cpuMs(find(results, row, side)) ?? 0))
   if (results.simulated === undefined) return [cpu]
   const { sweep, byNodes, regional } = results.simulated
   return [

@@ -93,6 +93,8 @@ describe('the benchmark', () => {
     expect(filled).toContain('| sMVBA | 0.35× |')
     expect(filled).toContain('](images/performance-cpu.svg)')
     expect(drawn[0].svg.match(/<rect x=/g)).toHaveLength(12)
+    expect(drawn[0].svg.match(/<path [^>]* opacity=/g)).toHaveLength(12)
+    expect(drawn[0].svg).toContain('its floor')
   })
 
   it('says that a row of Table I fails when a cost outgrows its term', async () => {
