@@ -89,12 +89,17 @@ export class Job {
     const isUsable = ({ index }: SnapshotName): boolean => first <= index && index <= head.length
     if (isMissing() && point?.snapshot !== undefined && isUsable(point.snapshot))
       yield* this.fetch(point.snapshot)
-    if (!isMissing()) return
     const survey = new Survey(this.suppliers, isUsable)
-    this.suppliers.renewGrace()
-    yield survey
-    if (survey.barren) this.goal.barren?.()
-    for (const snapshot of survey.vouched) if (isMissing()) yield* this.fetch(snapshot)
+    // The first answers may agree only on a snapshot that nobody holds any more, so the survey then goes on.
+    while (isMissing()) {
+      this.suppliers.renewGrace()
+      yield survey
+      if (survey.barren) this.goal.barren?.()
+      const snapshot = survey.vouched.at(0)
+      if (snapshot === undefined) return
+      survey.strike(snapshot)
+      yield* this.fetch(snapshot)
+    }
   }
 
   private *fetch(snapshot: SnapshotName): Generator<Stage, void> {

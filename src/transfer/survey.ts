@@ -10,6 +10,7 @@ export class Survey implements Stage {
   private readonly answered = new Set<string>()
   /** Those of them that have had none. */
   private readonly empty = new Set<string>()
+  private readonly struck = new Set<SnapshotName>()
   /** By name, as text. */
   private readonly named = new Map<string, { name: SnapshotName; by: Set<string> }>()
 
@@ -21,7 +22,8 @@ export class Survey implements Stage {
   /** The usable ones, the newest first. */
   get vouched(): SnapshotName[] {
     const vouched = [...this.named.values()].filter(
-      ({ by }) => this.suppliers.honestlyReached((peerId) => Number(by.has(peerId))) > 0,
+      ({ name, by }) =>
+        !this.struck.has(name) && this.suppliers.honestlyReached((peerId) => Number(by.has(peerId))) > 0,
     )
     return vouched.map(({ name }) => name).sort((a, b) => b.index - a.index)
   }
@@ -29,6 +31,11 @@ export class Survey implements Stage {
   /** Whether no snapshot has ever been signed, since too few peers are left that may have had one. */
   get barren(): boolean {
     return this.suppliers.allButFaulty((peerId) => this.empty.has(peerId))
+  }
+
+  /** Takes a name out of `vouched` for good. */
+  strike(name: SnapshotName): void {
+    this.struck.add(name)
   }
 
   turn(): boolean {
