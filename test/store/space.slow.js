@@ -55,6 +55,20 @@ test('what a listing can see stays until it ends, and then gives its space back'
   await shrinks(dir, MIB)
 })
 
+test('a listing of a part, which a peer may never finish, holds no space', async () => {
+  const dir = await scratch()
+  const store = await opened(dir)
+  const ids = range(2500).map((at) => `decided/${at}`)
+  await store.write(new Map(ids.map((key) => [key, new Uint8Array(1)])))
+  await store.write(new Map(range(8).map((at) => [`decision/${at}`, randomBytes(MIB)])))
+  const listing = store.entries('decided/')
+  const listed = [(await listing.next()).value[0]]
+  await store.write(new Map(range(8).map((at) => [`decision/${at}`, undefined])))
+  await shrinks(dir, MIB)
+  for await (const [key] of listing) listed.push(key)
+  expect(listed).toEqual(ids.sort())
+})
+
 const LOADS = {
   entries: () => '/v1/append',
   decisions: (at) => `/v1/propose?id=${at}`,

@@ -1,6 +1,7 @@
 /** An open LevelDB whose reads are checked, whose writes are synced and counted, and whose waste is swept. */
 import type { ClassicLevel } from 'classic-level'
 import { StoreError } from '../../errors.ts'
+import { damaged } from '../format.ts'
 import type { WriteCounter } from './audit.ts'
 import { BEYOND, type RawKey, rawKey } from './files.ts'
 import type { Scrub } from './scrub.ts'
@@ -83,25 +84,31 @@ export class Database implements Sweepable {
     }
   }
 
-  /** As they were at the first read, whatever is written meanwhile. */
+  /**
+   * The whole store is listed as it was at the first read, for a backup. A part is listed as it is at each
+   * read: a peer may set the pace of that, and LevelDB gives no space back while an iterator is open.
+   */
   async *entries(prefix: string): AsyncGenerator<[string, Uint8Array]> {
     let [from, end] = rangeOf(prefix)
-    const iterator = this.db.iterator<Buffer, Uint8Array>({ ...RAW, gte: bytesOf(from), lt: bytesOf(end) })
-    this.listings++
+    const open = () => this.db.iterator<Buffer, Uint8Array>({ ...RAW, gte: bytesOf(from), lt: bytesOf(end) })
+    const whole = prefix === '' ? open() : undefined
+    if (whole !== undefined) this.listings++
     try {
       for (;;) {
-        const entries = await iterator.nextv(ENTRIES_PER_READ)
+        const iterator = whole ?? open()
+        const entries = await iterator.nextv(ENTRIES_PER_READ).finally(() => whole ?? iterator.close())
         const to = entries.at(-1)?.[0].toString('latin1') ?? end
         // A damaged key may be out of order. Then the damage is somewhere in the rest.
         const ordered = entries.every(([key], at) => key.compare(entries[at - 1]?.[0] ?? bytesOf(from)) >= 0)
         this.vouch(from, ordered ? to : end)
+        if (!ordered) throw damaged(`the keys in ${this.folder} are out of order`)
         if (entries.length === 0) return
         for (const [key, value] of entries) yield [key.toString(), value]
-        from = to
+        from = `${to}\0`
       }
     } finally {
-      this.listings--
-      await iterator.close()
+      if (whole !== undefined) this.listings--
+      await whole?.close()
     }
   }
 
