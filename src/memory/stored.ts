@@ -65,7 +65,9 @@ export function saveRestoration(ledger: Ledger, name: string): void {
 export async function isBlank(ledger: Ledger): Promise<boolean> {
   if (ledger.get(RESTORATION_KEY) !== undefined) return false
   if (ledger.get(RECORD) === undefined && !ledger.upgraded) return true
-  for (const prefix of ['decided/', 'journal/']) for await (const _ of ledger.entries(prefix)) return false
+  // A log that has been pruned or has jumped may have no decision left, but it has a signed point.
+  for (const prefix of ['decided/', 'journal/', 'log/point'])
+    for await (const _ of ledger.entries(prefix)) return false
   return true
 }
 

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest'
 import { isRestoration, nextRestoration, Restoration } from '../../src/memory/restoration.ts'
+import { firstRecord, isBlank, mayFollow } from '../../src/memory/stored.ts'
 import { Random } from '../../src/simulator/random.ts'
+import { Ledger } from '../../src/store/ledger.ts'
 
 const [A, B] = ['a', 'b'].map((digit) => nextRestoration('', digit.repeat(64)))
 const LATER = nextRestoration(A, 'c'.repeat(64))
@@ -67,6 +69,15 @@ test('a blank member that has taken part with t + 1 others has a history', () =>
   const rules = new Restoration(1, '', true)
   const outcomes = ['', '', A, A].map((name, at) => rules.hear(at % 2, name))
   expect(outcomes).toEqual([undefined, undefined, undefined, 'left'])
+})
+
+test('a store whose log is pruned to its end has a history', async () => {
+  const ledger = new Ledger(undefined, () => {})
+  ledger.put(...firstRecord())
+  expect(await isBlank(ledger)).toBe(true)
+  ledger.put('log/point', new Uint8Array(1))
+  expect(await isBlank(ledger)).toBe(false)
+  await expect(mayFollow(ledger, A)).rejects.toMatchObject({ name: 'SplitError' })
 })
 
 test('a restored member admits a peer only once it has heard its name', () => {
