@@ -3,6 +3,8 @@ import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
+import { NO_BYTES, NO_HASH, NUMBER_SIZE, pack } from '../../src/log/fields.ts'
+import { encodeSigned } from '../../src/log/point.ts'
 import { BackupReader, BadBackup, encodeBackup } from '../../src/node/backup/file.ts'
 import { restoreBackup } from '../../src/node/backup/restore.ts'
 import { saveBackup } from '../../src/node/backup/save.ts'
@@ -148,6 +150,38 @@ test("a committee's restoration takes nothing that is one member's own, or not y
   expect(await nameOf(payloads(common))).toBe(restoration)
   expect(await nameOf(payloads(common.slice(1)))).not.toBe(restoration)
   expect(await nameOf({ restoration })).toMatch(/^2-/)
+})
+
+test('a committee does not begin from a member that was catching up', async () => {
+  const { dirs, owners } = await folders()
+  const numbers = (...all) => pack(all.map((number) => [number, NUMBER_SIZE]))
+  const [hash, members] = ['0'.repeat(64), owners.map(({ peerId }) => peerId)]
+  const seating = { fingerprint: hash, members }
+  const reaching = (slots, length) => {
+    const point = {
+      slots,
+      length,
+      digest: NO_HASH,
+      root: NO_HASH,
+      hasCut: true,
+      heights: [],
+      seats: NO_BYTES,
+    }
+    const handover = { ...seating, slots, length, root: hash, digest: hash, height: 0, signatures: [] }
+    const value = { version: 1, protocol: 'hash', first: seating, handovers: [handover] }
+    return {
+      'log/point': encodeSigned({ fingerprint: NO_HASH, point, signatures: [] }),
+      'log/kept': numbers(0, 0, 0, 0, length),
+      'membership/chain': JSON.stringify({ version: 1, value }),
+    }
+  }
+  const backup = (payloads) => backupWith(owners[0], { 'log/state': numbers(2, 10), ...payloads })
+  for (const [key, payload] of Object.entries(reaching(3, 11))) {
+    const restoring = restore(dirs[1], await backup({ [key]: payload }), { wholeCommittee: true })
+    await expect(restoring, key).rejects.toThrow("still copying the others' log")
+  }
+  await restore(dirs[1], await backup(reaching(2, 10)), { wholeCommittee: true })
+  await restore(dirs[0], await backup(reaching(3, 11)))
 })
 
 test.each([

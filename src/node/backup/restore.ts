@@ -80,7 +80,7 @@ async function survey(reader: BackupReader): Promise<Survey> {
 }
 
 function checkFits(
-  { format, noted }: Survey,
+  { format, common, noted }: Survey,
   committee: Committee,
   owner: Owner,
   wholeCommittee: boolean,
@@ -100,6 +100,11 @@ function checkFits(
   if (wholeCommittee && noted.has(SPLIT_KEY)) {
     throw new BadBackup(
       'is of a member that had stopped because others differed from it. Use an earlier one, or one of theirs.',
+    )
+  }
+  if (wholeCommittee && common.isCatchingUp(chain?.handovers.at(-1)?.slots)) {
+    throw new BadBackup(
+      "is of a member that was still copying the others' log, so a committee cannot begin from it. Use another member's, or an earlier or later one.",
     )
   }
 }
