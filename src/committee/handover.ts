@@ -158,13 +158,18 @@ export async function checkChain(chain: Chain, committee: Committee): Promise<st
     if (signers.length < n - t) return `${name} has ${signers.length} signatures, and needs ${n - t}`
     statement = statementAfter(statement, handover)
     for (const [member, signature] of handover.signatures) {
-      const holds = await isSignedBy(
-        peerIdFromString(members[member]),
-        statement,
-        fromString(signature, 'base64pad'),
-      )
+      const holds = await isSignedBy(peerIdFromString(members[member]), statement, signatureIn(signature))
       if (!holds) return `${name} has a false signature of ${members[member]}`
     }
+  }
+}
+
+/** The schema lets spare bits pass, which the decoder does not. Such a text gives a signature that is false. */
+function signatureIn(text: string): Uint8Array {
+  try {
+    return fromString(text, 'base64pad')
+  } catch {
+    return new Uint8Array(0)
   }
 }
 

@@ -160,7 +160,8 @@ class Lines {
     text: string,
     private readonly subject: string,
   ) {
-    this.lines = text.split(/\r*\n|\r/).map((line) => line.replaceAll('\u00a0', ' ').trim())
+    // Without the look behind, a long run of CR would be searched anew from each of its characters.
+    this.lines = text.split(/(?<!\r)\r*\n|\r/).map((line) => line.replaceAll('\u00a0', ' ').trim())
     this.lines.length = this.lines.findLastIndex((line) => line !== '') + 1
     this.at = Math.max(
       0,

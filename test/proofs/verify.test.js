@@ -32,6 +32,8 @@ describe.each([
 
   test.each([
     ['CRLF', (text) => text.replaceAll('\n', '\r\n')],
+    ['CR alone', (text) => text.replaceAll('\n', '\r')],
+    ['CRLF made twice', (text) => text.replaceAll('\n', '\r\r\n')],
     ['a byte-order mark', (text) => `\ufeff${text}`],
     ['both, as bytes', (text) => bytes(`\ufeff${text.replaceAll('\n', '\r\n')}`)],
     ['UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
@@ -126,6 +128,14 @@ describe.each([
       }
     })
   })
+})
+
+test('a hostile text is refused with a reason', async () => {
+  await refused(verify(committee, `a${'\r'.repeat(500_000)}b`, VALUE), 'malformed')
+  const second = await handOver(first, await seat(await newKeys(4)), 3)
+  second.chain.handovers[0].signatures[0][1] = 'AB=='
+  const proof = await signing(second, second.keys).decision('x', VALUE)
+  await refused(verify(committee, proof, VALUE), 'committee', /false signature/)
 })
 
 test('members may have keys of any type, and relaxed has a smaller t', async () => {
