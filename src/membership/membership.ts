@@ -201,6 +201,13 @@ export class Membership {
     }
   }
 
+  /** While this is true, the leavers are not told that they may go. */
+  setWanting(wanting: boolean): void {
+    this.act(() => {
+      this.seat.wanting = wanting
+    })
+  }
+
   /** The parts have started. */
   started({ engine }: EpochParts): void {
     this.live = this.parts

@@ -32,6 +32,9 @@ export class Seat {
   /** The latest epoch for which this member has all the decisions that came before. */
   inherited: number
 
+  /** Whether it may still need an app's snapshot from the leavers. The driver sets this. */
+  wanting = false
+
   /** Each peer's latest. */
   private readonly views = new Map<string, View>()
   private signatures: Signatures | undefined
@@ -146,7 +149,7 @@ export class Seat {
       ...(claim && (claim.attempt > 0 || claim.running) && { claim }),
       ...(ceremony && { ceremony }),
       ...(council?.handover && { handover: council.handover }),
-      ...(epoch > 0 && this.settled && { settled: true }),
+      ...(epoch > 0 && this.settled && !this.wanting && { settled: true }),
     }
   }
 

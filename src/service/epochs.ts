@@ -13,7 +13,7 @@ import type { Problem } from '../problem.ts'
 import type { Ledger } from '../store/ledger.ts'
 import type { Transfer } from '../transfer/transfer.ts'
 import { APP } from './app-ids.ts'
-import { cross, enteredEpoch, markUsed } from './crossing.ts'
+import { cross, enteredEpoch, markUsed, secureSnapshot } from './crossing.ts'
 import type { ServiceMetrics } from './metrics.ts'
 import { Session } from './session.ts'
 import type { Settings } from './settings.ts'
@@ -196,6 +196,9 @@ export class Epochs {
     if (signal.aborted) return
     this.session = session
     if (this.connected) session.network.connect()
+    secureSnapshot({ ...this.init, membership: this.membership }, signal).catch(
+      (error: Error) => signal.aborted || this.init.failed(error),
+    )
     this.membership.started(session)
     this.init.seated()
   }

@@ -4,8 +4,10 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { Keygen } from '../../protocols/keygen/keygen.ts'
 import { defaultName } from '../../src/committee/names.ts'
+import { replicate } from '../../src/index.ts'
 import { saveRestoration } from '../../src/memory/stored.ts'
 import { Ledger } from '../../src/store/ledger.ts'
+import { Survey } from '../../src/transfer/survey.ts'
 import { verify } from '../../src/verify/index.ts'
 import { collect, lose, named, openAt } from '../engine/helpers.js'
 import { MapStore } from '../log/helpers.js'
@@ -291,4 +293,32 @@ test('a newcomer starts from the file of a later epoch, and views that are costl
   }
   await change(peers, { add: [newcomer] })
   await agree([...peers, newcomer], 'after')
+})
+
+test("the leavers stay until the newcomers have the app's snapshot", async () => {
+  const counter = ({ service }) => {
+    let count = 0
+    const restore = (snapshot) => {
+      count = Number(text(snapshot))
+    }
+    return replicate(service, { apply: () => ++count, snapshot: () => bytes(`${count}`), restore })
+  }
+  const { committee, peers } = await found(2)
+  const apps = await Promise.all(peers.map(counter))
+  for (const entry of ['one', 'two', 'three']) await apps[0].submit(bytes(entry))
+  await Promise.all(peers.map(({ service }) => service.prune({ before: 3 })))
+  // As if nobody answered in time.
+  const spy = vi.spyOn(Survey.prototype, 'turn').mockReturnValue(true)
+  onTestFinished(() => spy.mockRestore())
+  const [heir] = await enlist(1, committee)
+  await change(peers, { add: [heir], remove: peers })
+  await heir.seated()
+  const surveys = spy.mock.calls.length
+  await eventually(() => expect(spy.mock.calls.length).toBeGreaterThan(surveys + 1))
+  expect(peers.map(({ service }) => service.status().seat)).toEqual(['leaving', 'leaving'])
+
+  spy.mockRestore()
+  for (const peer of peers) await peer.seated('removed')
+  await Promise.all(peers.map((peer) => peer.stop()))
+  expect(await (await counter(heir)).submit(bytes('four'))).toBe(4)
 })
