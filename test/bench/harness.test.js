@@ -81,7 +81,7 @@ describe('the benchmark', () => {
 
     const parts = tables(results, readPeers(page))
     const markers = [...page.matchAll(/<!-- ([a-z-]+) -->/g)].map(([, name]) => name)
-    expect([...Object.keys(parts), 'peers'].sort()).toEqual(markers.sort())
+    expect([...Object.keys(parts), 'peers', 'handover'].sort()).toEqual(markers.sort())
     const drawn = plots(results)
     const filled = unpadded(fillPage(page, parts, drawn))
     expect(filled + drawn.map(({ svg }) => svg)).not.toMatch(/NaN|undefined/)
