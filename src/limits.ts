@@ -1,4 +1,4 @@
-/** Every bound on what a peer can make a member hold or do. docs/security.md explains each. */
+/** Every bound on what a peer can make a member hold or do. docs/spec/limits.md explains each. */
 import { maxFrameSize } from '../protocols/core/frame.ts'
 import type { SubProtocol } from '../protocols/core/sub-protocol.ts'
 

@@ -1,5 +1,5 @@
 /**
- * The threshold coin of Cachin, Kursawe and Shoup (2000); docs/coin.md gives it byte by byte.
+ * The threshold coin of Cachin, Kursawe and Shoup (2000); docs/spec/coin.md gives it byte by byte.
  *
  * Member i holds x_i = f(i + 1), and everyone knows its verification key Y_i = x_i·G. A name hashes to
  * a point B, and the share is S = x_i·B with Chaum and Pedersen's proof that S and Y_i have one logarithm:

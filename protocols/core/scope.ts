@@ -35,7 +35,7 @@ export class Context {
   readonly proposers = new Tally()
   /**
    * Set while a journal of format 1 is replayed. Its steps must give the messages that they gave then,
-   * so the few rules that differ read this. docs/rules.md lists them.
+   * so the few rules that differ read this. docs/spec/rules.md lists them.
    */
   replaysFormat1 = false
   /** Whether this member has sent an AUX to the whole committee, or has led a committee that is one leaf. */

@@ -1,5 +1,5 @@
 /**
- * Pedersen's key generation (1991) for the coin of one set; docs/forming.md gives it byte by byte.
+ * Pedersen's key generation (1991) for the coin of one set; docs/spec/forming.md gives it byte by byte.
  *
  * Each member d of the set deals a polynomial f_d of degree t, as in Feldman's sharing: it publishes
  * C_k = a_k·G for every coefficient a_k, and hands f_d(i + 1) to the member at place i, who checks

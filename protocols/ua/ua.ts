@@ -7,7 +7,7 @@
  * - SI2(1): "n − e members match me and sent SI1(1)". SI2(0): "t + 1 fail in one or the other".
  *
  * With k = ⌊e/3⌋ + 1, two codewords agree in at most ⌊e/3⌋ places. Then at most two values reach an
- * honest SI1(1), and one an honest SI2(1); docs/protocol.md has the count. If all honest members
+ * honest SI1(1), and one an honest SI2(1); docs/spec/unique-agreement.md has the count. If all honest members
  * hold one value, all send SI2(1).
  */
 import { Code, type Value } from '../coding/reed-solomon.ts'

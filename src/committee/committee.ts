@@ -1,4 +1,4 @@
-/** The public description of a committee, and its fingerprint. docs/committee-format.md specifies both. */
+/** The public description of a committee, and its fingerprint. docs/spec/committee-format.md specifies both. */
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'

@@ -1,4 +1,4 @@
-/** The entry that stays of each decision for ever. docs/storage.md has the format. */
+/** The entry that stays of each decision for ever. docs/spec/storage.md has the format. */
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
 
 /**

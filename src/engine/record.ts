@@ -1,4 +1,4 @@
-/** A step's events as bytes, and an instance made again from such records. docs/storage.md has the formats. */
+/** A step's events as bytes, and an instance made again from such records. docs/spec/storage.md has the formats. */
 import { crc32 } from '#crc32'
 import { CATALOGUE } from '../../protocols/catalogue.ts'
 import { type Outgoing, readStoredFrame } from '../../protocols/core/frame.ts'

@@ -1,4 +1,4 @@
-/** Forms a committee with no dealer, on the host's own libp2p node. docs/forming.md describes the ceremony. */
+/** Forms a committee with no dealer, on the host's own libp2p node. docs/spec/forming.md describes the ceremony. */
 import type { Libp2p } from '@libp2p/interface'
 import { randomBytes } from '@noble/hashes/utils.js'
 import { toString as toText } from 'uint8arrays/to-string'

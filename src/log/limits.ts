@@ -1,4 +1,4 @@
-/** The log's bounds. docs/log.md explains each. */
+/** The log's bounds. docs/spec/log.md explains each. */
 const KiB = 2 ** 10
 const MiB = 2 ** 20
 

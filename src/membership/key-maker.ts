@@ -1,4 +1,4 @@
-/** The key generation of docs/forming.md, for the roster of a change. */
+/** The key generation of docs/spec/forming.md, for the roster of a change. */
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import { sha256 } from '#sha256'

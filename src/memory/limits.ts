@@ -1,4 +1,4 @@
-/** The memory's paces, and its bounds on what a peer can cause. docs/recovery.md explains each. */
+/** The memory's paces, and its bounds on what a peer can cause. docs/spec/recovery.md explains each. */
 
 /** The rules count time in ticks. */
 export const TICK_MS = 250

@@ -1,4 +1,4 @@
-/** The questions and answers of a transfer. docs/log.md has their formats. */
+/** The questions and answers of a transfer. docs/spec/transfer.md has their formats. */
 import { HASH_SIZE } from '../../protocols/core/bytes.ts'
 import { decodeList, encodeList } from '../log/batch.ts'
 import { Cursor, type Field, NUMBER_SIZE, pack } from '../log/fields.ts'

@@ -1,4 +1,4 @@
-// docs/coding.md done the slow and obvious way, sharing nothing with protocols/coding.
+// docs/spec/coding.md done the slow and obvious way, sharing nothing with protocols/coding.
 import { createHash } from 'node:crypto'
 
 export function times(a, b) {

@@ -1,4 +1,4 @@
-/** docs/coin.md a second time, on @noble/curves and plain integers. It shares no code with protocols/. */
+/** docs/spec/coin.md a second time, on @noble/curves and plain integers. It shares no code with protocols/. */
 import { ristretto255, ristretto255_hasher } from '@noble/curves/ed25519.js'
 import { bytesToNumberLE, concatBytes, numberToBytesLE } from '@noble/curves/utils.js'
 import { sha512 } from '@noble/hashes/sha2.js'

@@ -1,4 +1,4 @@
-// One member floods the others, who are all needed for each decision. docs/security.md states the cap.
+// One member floods the others, who are all needed for each decision. docs/spec/limits.md states the cap.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { CATALOGUE } from '../../protocols/catalogue.ts'

@@ -1,4 +1,4 @@
-/** Each way in which a link fails shows in status and in the problems, with its cause. docs/wire.md lists them. */
+/** Each way in which a link fails shows in status and in the problems, with its cause. docs/spec/wire.md lists them. */
 import { connect, createServer } from 'node:net'
 import { multiaddr } from '@multiformats/multiaddr'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'

@@ -1,4 +1,4 @@
-/** The fixed vectors of docs/wire.md for what the service itself sends. */
+/** The fixed vectors of docs/spec/wire.md for what the service itself sends. */
 import { peerIdFromString } from '@libp2p/peer-id'
 import fc from 'fast-check'
 import { encodingLength, decode as readVarint } from 'uint8-varint'

@@ -1,5 +1,5 @@
 /**
- * The repairs of docs/differences.md. Each scenario runs twice: on this code, where it must end well, and
+ * The repairs of docs/spec/differences.md. Each scenario runs twice: on this code, where it must end well, and
  * on a copy with the paper's wording, where it must disagree or stall. An output that is still undefined
  * when no message is left is a stall.
  */

@@ -1,4 +1,4 @@
-/** The fixed vectors of docs/rules.md, and what `readFrame` refuses. */
+/** The fixed vectors of docs/spec/rules.md, and what `readFrame` refuses. */
 import { describe, expect, it } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { coinName } from '../../protocols/coin/coin.ts'

@@ -1,4 +1,4 @@
-// The space of what is deleted comes back by itself. `npm run test:slow -- space` prints the figures of docs/storage.md.
+// The space of what is deleted comes back by itself. `npm run test:slow -- space` prints the figures of docs/spec/storage.md.
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'

@@ -1,4 +1,4 @@
-/** The bytes of a backup, which are written and read as a stream. docs/backup.md specifies them. */
+/** The bytes of a backup, which are written and read as a stream. docs/spec/backup.md specifies them. */
 import { createHash } from 'node:crypto'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { crc32 } from '#crc32'

@@ -1,4 +1,4 @@
-/** `forming.json`: all that a member needs to go on with a ceremony. docs/forming.md specifies it. */
+/** `forming.json`: all that a member needs to go on with a ceremony. docs/spec/forming.md specifies it. */
 import { existsSync } from 'node:fs'
 import { rename, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'

@@ -1,4 +1,4 @@
-/** What is one member's own to choose. docs/storage.md specifies the file. */
+/** What is one member's own to choose. docs/folder.md specifies the file. */
 import * as z from 'zod'
 import { namesSchema } from '../../committee/members.ts'
 import { refuseNewerVersion, validate } from '../../committee/validation.ts'
