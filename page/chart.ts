@@ -31,7 +31,7 @@ export class Chart {
         y: { range: (_, __, most) => [0, 1.15 * (most || 1)] },
       },
       axes: [
-        { ...axis, size: 26, space: 90, grid: { show: false }, values: (_, times) => times.map(clock) },
+        { ...axis, size: 26, space: 64, grid: { show: false }, values: (_, times) => times.map(clock) },
         {
           ...axis,
           size: 58,
@@ -45,6 +45,7 @@ export class Chart {
     const box = byId(id)
     this.plot = new uPlot(options, [[], []], box)
     show(`${id}-note`, about)
+    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => this.plot.redraw())
     new ResizeObserver(
       () => box.clientWidth > 0 && this.plot.setSize({ width: box.clientWidth, height: HEIGHT }),
     ).observe(box)

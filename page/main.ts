@@ -16,17 +16,15 @@ function askForToken(why?: string): void {
 
 async function poll(): Promise<void> {
   byId('gate').hidden = true
-  try {
-    board.draw(await getOverview())
-  } catch (error) {
-    if (error instanceof RefusedError) {
-      dropPass()
-      return askForToken('The token has been replaced, or another member now has this port.')
-    }
-    board.drawSilence()
-  }
+  const answer = await getOverview().catch((error: Error) => error)
   clearTimeout(timer)
+  if (answer instanceof RefusedError) {
+    dropPass()
+    return askForToken('The token has been replaced, or another member now has this port.')
+  }
   timer = setTimeout(poll, POLL_MS)
+  if (answer instanceof Error) board.drawSilence()
+  else board.draw(answer)
 }
 
 async function enter(secret: string, refusal: string): Promise<void> {

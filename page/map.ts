@@ -12,7 +12,10 @@ const MIDDLE: Point = [0, 0]
 const NAMED = 12
 
 export function drawMap(status: MvbaStatus): Child[] {
-  const peers = [...seatsOf(status).filter(({ standing }) => standing !== 'self'), ...proposedOf(status)]
+  const peers = besideRelays([
+    ...seatsOf(status).filter(({ standing }) => standing !== 'self'),
+    ...proposedOf(status),
+  ])
   const places = new Map(
     peers.map(({ peerId }, place): [string, Point] => {
       // Half a step off the bottom, where this member's name is.
@@ -34,6 +37,16 @@ export function drawMap(status: MvbaStatus): Child[] {
     picture,
     html('figcaption', '', ...kinds.map((kind) => html('span', `key ${kind}`, STANDINGS[kind]))),
   ]
+}
+
+/** Puts each relayed peer after its relay, so that their line is short. */
+function besideRelays(peers: Seat[]): Seat[] {
+  const places = new Map(peers.map(({ peerId }, place) => [peerId, place]))
+  const placeOf = ({ peerId, link }: Seat): number => {
+    const relay = places.get(link?.relay ?? '')
+    return relay === undefined ? (places.get(peerId) as number) : relay + 0.5
+  }
+  return peers.toSorted((a, b) => placeOf(a) - placeOf(b))
 }
 
 function drawLink(

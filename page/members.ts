@@ -4,14 +4,23 @@ import { html } from './dom.ts'
 import { proposedOf, type Seat, STANDINGS, seatsOf } from './seats.ts'
 import { counted, milliseconds, nameOf, whole } from './words.ts'
 
+/** A longer table scrolls, and so begins with the rows that have something to say. */
+const IN_SIGHT = 12
+
 export function drawMembers(status: MvbaStatus): Element {
+  const seats = [...seatsOf(status), ...proposedOf(status)]
+  const long = seats.length > IN_SIGHT
+  const isPlain = (seat: Seat): boolean => seat.standing === 'direct' && notesOn(seat, status).length === 0
+  if (long) seats.sort((a, b) => Number(isPlain(a)) - Number(isPlain(b)))
   const heads = [html('th', '', 'Name'), html('th', '', 'Link')]
   const numbers = ['Round trip', 'Log', 'Release'].map((title) => html('th', 'number', title))
   return html(
     'table',
-    '',
+    long ? 'long' : '',
+    long &&
+      html('caption', 'faint', `Scroll for all ${seats.length}. Those with nothing to report come last.`),
     html('thead', '', html('tr', '', ...heads, ...numbers)),
-    ...[...seatsOf(status), ...proposedOf(status)].map((seat) => drawMember(seat, status)),
+    ...seats.map((seat) => drawMember(seat, status)),
   )
 }
 
@@ -28,7 +37,11 @@ function drawMember(seat: Seat, status: MvbaStatus): Element {
     html(
       'tr',
       '',
-      html('th', { scope: 'row', title: peerId }, html('span', `dot ${standing}`, name)),
+      html(
+        'th',
+        { scope: 'row', title: peerId },
+        html('span', `dot ${standing}`, name === peerId ? `…${peerId.slice(-8)}` : name),
+      ),
       html('td', { class: 'way', title: link?.address ?? '' }, way),
       html(
         'td',

@@ -16,9 +16,20 @@ const SEATS: Record<Exclude<SeatState, 'member'>, [headline: string, detail: str
   removed: ['has left the committee', 'It is no longer needed, and can be stopped.'],
 }
 
-export function verdictOf({ name, seat, quorum, links, problems, failure }: MvbaStatus): Verdict {
+/** As in the alert rules. */
+const STUCK_SECONDS = 600
+
+export function verdictOf(status: MvbaStatus): Verdict {
+  const { peerId, name, seat, quorum, links, instances, problems, failure } = status
   if (failure !== undefined)
     return { tone: 'bad', headline: `${name} has stopped taking part`, detail: failure }
+  if (seat === 'newcomer' && status.members.some((member) => member.peerId === peerId)) {
+    return {
+      tone: 'bad',
+      headline: `${name} has no key share`,
+      detail: 'It has a seat, but cannot take part.',
+    }
+  }
   if (seat !== 'member')
     return { tone: 'note', headline: `${name} ${SEATS[seat][0]}`, detail: SEATS[seat][1] }
 
@@ -35,9 +46,11 @@ export function verdictOf({ name, seat, quorum, links, problems, failure }: Mvba
   const margin = spare === 0 ? 'None can be spared.' : `${spare} can be spared.`
   const detail = members === 1 ? 'It decides alone.' : `${reach} ${margin}`
   const faulty = links.filter(({ faults }) => faults.recent.length > 0).map(({ name }) => name)
+  const stuck = instances.filter(({ seconds }) => seconds > STUCK_SECONDS).length
   const worries = [
     away.length > 0 && absent,
     faulty.length > 0 && `${listed(faulty)} sent faulty messages`,
+    stuck > 0 && `${counted(stuck, 'instance has', 'instances have')} waited over ${age(STUCK_SECONDS)}`,
     problems.length > 0 &&
       `there ${problems.length === 1 ? 'is' : 'are'} ${counted(problems.length, 'problem')}`,
   ].filter(Boolean)
@@ -49,7 +62,7 @@ export function verdictOf({ name, seat, quorum, links, problems, failure }: Mvba
 /** `last` is what the member said when it last answered. */
 export function silence(last: { name: string; secondsAgo: number } | undefined): Verdict {
   const cause =
-    'It may be down, busy or cut off from this browser, while the others go on. This page keeps trying.'
+    'It may be down, busy or cut off from this browser. The others may be well. This page keeps trying.'
   return {
     tone: 'bad',
     headline: `${last?.name ?? 'The member'} does not answer`,

@@ -66,7 +66,7 @@ async function example(page) {
 
 const browser = await launchChromium()
 try {
-  for (const take of [livePage, example]) {
+  for (const take of [example, livePage]) {
     const page = await browser.newPage()
     page.setDefaultTimeout(PATIENCE_MS)
     await take(page)

@@ -37,7 +37,7 @@ test('a generated client type-checks, appends, reads and proposes', async () => 
   const dir = await scratch()
   const file = (name, text) => writeFile(join(dir, name), text)
   await file('openapi.json', await client.bytes('/v1/openapi.json'))
-  await file('client.ts', await generateSource(join(dir, 'openapi.json')))
+  await file('client.ts', await generateSource(join(dir, 'openapi.json'), { allSchemas: true }))
   await file('app.ts', APP)
   await file('package.json', '{ "type": "module" }')
   await symlink(resolve('node_modules'), join(dir, 'node_modules'))

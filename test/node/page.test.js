@@ -73,7 +73,8 @@ test('the verdict is never better than the worst that the member knows', () => {
   const judge = (links, more) => {
     const reached = 1 + links.filter(({ state }) => state === 'connected').length
     const quorum = { members: 4, needed: 3, reached }
-    const { tone, headline } = verdictOf({ name: 'a', seat: 'member', problems: [], quorum, links, ...more })
+    const calm = { peerId: 'A', name: 'a', seat: 'member', problems: [], instances: [] }
+    const { tone, headline } = verdictOf({ ...calm, quorum, links, ...more })
     return `${tone}: ${headline}`
   }
   const all = [link('b'), link('c'), link('d')]
@@ -87,6 +88,10 @@ test('the verdict is never better than the worst that the member knows', () => {
   expect(judge(all, { problems: [{ blocking: false }] })).toBe('warn: Able to decide, but there is 1 problem')
   expect(judge(all, { problems: [{ blocking: true }] })).toBe('bad: a is blocked')
   expect(judge(all, { failure: 'full' })).toBe('bad: a has stopped taking part')
+  expect(judge(all, { instances: [{ seconds: 601 }, { seconds: 5 }] })).toBe(
+    'warn: Able to decide, but 1 instance has waited over 10 min',
+  )
+  expect(judge([], { seat: 'newcomer', members: [{ peerId: 'A' }] })).toBe('bad: a has no key share')
   expect(judge([], { seat: 'leaving' })).toBe('note: a is leaving the committee')
 })
 
