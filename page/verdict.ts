@@ -36,15 +36,14 @@ export function verdictOf(status: MvbaStatus): Verdict {
   const { members, needed, reached } = quorum
   const away = links.filter(({ state }) => state !== 'connected').map(({ name }) => name)
   const absent = `${listed(away)} ${away.length === 1 ? 'is' : 'are'} out of reach`
-  const reach = `${reached} of ${members} members are in reach, and deciding takes ${needed}.`
+  const reach = `${reached} of ${members} members are in reach, and deciding takes ${needed}`
   if (reached < needed)
-    return { tone: 'bad', headline: 'Too few members to decide', detail: `${reach} ${absent}.` }
+    return { tone: 'bad', headline: 'Too few members to decide', detail: `${reach}. ${absent}.` }
   if (problems.some(({ blocking }) => blocking))
-    return { tone: 'bad', headline: `${name} is blocked`, detail: reach }
+    return { tone: 'bad', headline: `${name} is blocked`, detail: `${reach}.` }
 
-  const spare = reached - needed
-  const margin = spare === 0 ? 'None can be spared.' : `${spare} can be spared.`
-  const detail = members === 1 ? 'It decides alone.' : `${reach} ${margin}`
+  const detail =
+    members === 1 ? 'It decides alone.' : `${reach}, so ${reached - needed || 'none'} can be spared.`
   const faulty = links.filter(({ faults }) => faults.recent.length > 0).map(({ name }) => name)
   const stuck = instances.filter(({ seconds }) => seconds > STUCK_SECONDS).length
   const worries = [

@@ -37,6 +37,7 @@ async function livePage(page) {
     // With two of the four proposals that it needs, it stays open until the members are stopped.
     for (const member of [alice, carol]) post(member, '/v1/propose?id=closing-price', '101.5').catch(() => {})
     await page.getByText('2 of 4 proposals').waitFor()
+    await sleep(2000)
     await page.screenshot({ path: 'docs/images/page.png', fullPage: true })
   } finally {
     await net.remove()
