@@ -17,10 +17,11 @@ interface Named {
 /** Controls, and whatever hides text, breaks a line or turns its direction. */
 const UNSEEN = /[\p{Cc}\p{Cf}\p{Cs}\p{Co}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}\u2800]/u
 
-/** One spelling for each name. */
+/** One spelling for each name. Keyboards put an invisible variation selector behind many emoji. */
 export function tidyName(text: string): string {
   return text
     .trim()
+    .replace(/\p{Variation_Selector}/gu, '')
     .normalize('NFC')
     .replace(/\p{Zs}+/gu, ' ')
 }

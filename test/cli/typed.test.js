@@ -4,6 +4,7 @@ import { homedir, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { encodeInvite, parseInvite } from '../../src/forming/invite.ts'
+import { parseJson } from '../../src/node/folder/files.ts'
 import { parseSettings } from '../../src/node/folder/settings.ts'
 import { expandHome } from '../../src/node/home.ts'
 import { makeFolder } from '../../src/platform/files.node.ts'
@@ -75,4 +76,12 @@ test('a folder is made with its parents, also by two at once', async () => {
 
 test.runIf(existsSync('/proc/self'))('a folder that cannot be made is an error', async () => {
   await expect(makeFolder('/proc/x/y')).rejects.toMatchObject({ code: expect.any(String) })
+})
+
+test.each([
+  ['{"name": "Bob\'s // host"\n"log": true}', /check the commas/],
+  ['{\n"predicate": "C:\\ocior\\valid.mjs"}', /line 2 has a single backslash/],
+  ['{"name": "\x95\\"}', /line 1 is not UTF-8/],
+])('the mistake in %j is named', (text, mistake) => {
+  expect(() => parseJson(Buffer.from(text, 'latin1'), 'file')).toThrow(mistake)
 })

@@ -17,6 +17,7 @@ test('a name is tidied, may be edited or left out, and is outside the fingerprin
     fingerprint: committee.fingerprint,
     members: [{ name: '<b>東京</b>' }],
   })
+  expect(renamed('tea ☕\ufe0f').members[0].name).toBe('tea ☕')
   expect(renamed(undefined).members).toStrictEqual([{ peerId: A, multiaddrs: [] }])
 })
 

@@ -65,6 +65,7 @@ const JSON_MISTAKES: [RegExp, string][] = [
   [/^ *(\/[/*]|#)| \/[/*]/m, 'has a comment; remove it'],
   [/^ *```/m, 'has a Markdown fence; remove it'],
   [/,\s*[}\]]/, 'ends a list or an object with a comma; remove it'],
+  [/\\/, 'has a single backslash; write it twice, or use /'],
   [/[“”']/, 'has the wrong kind of quotes; use "'],
   [/": *(?!true|false|null)[a-z]/i, 'has a value that is neither a number nor in quotes'],
 ]
@@ -73,8 +74,14 @@ const JSON_MISTAKES: [RegExp, string][] = [
 function jsonMistake(text: string, { message }: Error): string {
   if (text === '') return 'it is empty; restore it from a backup'
   const line = (at: number): string => `line ${text.slice(0, at).split('\n').length}`
+  if (text.includes('\ufffd')) return `${line(text.indexOf('\ufffd'))} is not UTF-8; save the file as UTF-8`
+  // A name or a path may hold anything that looks like a mistake.
+  const bare = text.replace(
+    /"(?:[^"\\\n]|\\["\\/bfnrt]|\\u[\da-fA-F]{4})*"/g,
+    ({ length }) => `"${'_'.repeat(length - 2)}"`,
+  )
   for (const [pattern, mistake] of JSON_MISTAKES) {
-    const at = text.search(pattern)
+    const at = bare.search(pattern)
     if (at >= 0) return `${line(at)} ${mistake}`
   }
   const position = /at position (\d+)/.exec(message)?.[1]
