@@ -5,7 +5,6 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ABBA } from '../../protocols/abba/abba.ts'
 import { note } from '../../protocols/core/frame.ts'
 import { FETCH } from '../../protocols/halting/fetch.ts'
-import { defaultName } from '../../src/committee/names.ts'
 import { dealCommittee, mvba } from '../../src/index.ts'
 import { TICK_MS } from '../../src/limits.ts'
 import { LINK } from '../../src/network/discovery.ts'
@@ -215,7 +214,7 @@ describe('a peer of another release', () => {
     expect(networkOf(0).problems()).toContainEqual({
       kind: 'release',
       blocking,
-      message: expect.stringContaining(defaultName(`${node.peerId}`)),
+      message: expect.stringContaining(`${node.peerId}`),
     })
     const [line] = networkOf(0).link(1).lines
     const attempts = vi.spyOn(line, 'fail')
@@ -273,7 +272,7 @@ describe("a second process with a member's key", () => {
       ])
       for (const peer of [0, 1, 2]) {
         expect(copies(networkOf(peer))).toMatchObject([
-          { blocking: false, message: expect.stringContaining(defaultName(`${copy.peerId}`)) },
+          { blocking: false, message: expect.stringContaining(`${copy.peerId}`) },
         ])
       }
     })
@@ -331,7 +330,7 @@ describe("a second process with a member's key", () => {
     await eventually(() => expect(copies(networkOf(0))).toHaveLength(1))
     for (let ticks = 0; ticks < 3; ticks++) networkOf(0).tick()
     expect(networkOf(0).problems()).toMatchObject([
-      { blocking: false, message: expect.stringContaining(defaultName(`${impostor.node.peerId}`)) },
+      { blocking: false, message: expect.stringContaining(`${impostor.node.peerId}`) },
     ])
   })
 })
