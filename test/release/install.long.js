@@ -10,6 +10,7 @@ import manifest from '../../package.json' with { type: 'json' }
 import lock from '../../package-lock.json' with { type: 'json' }
 import { freePorts, launch, scratch } from '../support/processes.js'
 import { filesUnder, projectFiles } from './files.js'
+import { brokenLinks } from './links.js'
 
 /** Without what `npm run` adds, so that nothing is found in this checkout by accident. */
 const env = {
@@ -152,7 +153,7 @@ describe.each([
     await run(app, ...NPM, 'install', ...specification())
   })
 
-  test('it has code, types, WebAssembly, .proto files and alert rules, and nothing else', () => {
+  test('it has code, types, WebAssembly, .proto files, alert rules, docs and examples, and nothing else', () => {
     const sources = projectFiles().filter((file) => /^(src|protocols)\//.test(file))
     const modules = sources
       .filter((file) => /\.(ts|proto|wat)$/.test(file))
@@ -165,12 +166,19 @@ describe.each([
       .concat('src/network/version.generated', 'src/node/api/page.generated')
     const expected = [
       ...['LICENSE', 'README.md', 'package.json', 'prometheus/alerts.yml'],
+      ...projectFiles().filter((file) => /^(docs|examples)\//.test(file)),
       ...sources.filter((file) => file.endsWith('.proto')),
       ...modules.flatMap((module) => [`dist/${module}.js`, `dist/${module}.d.ts`]),
     ]
     const found = filesUnder(installed).filter((file) => !file.startsWith('node_modules/'))
     expect(found.sort()).toEqual(expected.sort())
     expect(found).toContain('dist/protocols/coding/simd.generated.js')
+  })
+
+  test("the README's links and pictures, and those of the index, lead to files in it", () => {
+    const files = filesUnder(installed).map((file) => `${installed}/${file}`)
+    for (const page of ['README.md', 'docs/README.md'])
+      expect(brokenLinks(`${installed}/${page}`, files)).toEqual([])
   })
 
   test('ocior demo runs', () => expectDemo(app, 'npx', '--no', 'ocior'))

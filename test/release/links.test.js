@@ -1,42 +1,15 @@
-import { readFileSync } from 'node:fs'
-import { posix } from 'node:path'
 import { expect, test } from 'vitest'
 import { projectFiles } from './files.js'
+import { brokenLinks, linksOf } from './links.js'
 
 const files = projectFiles()
-const prose = (page) => readFileSync(page, 'utf8').replace(/^ *```.*?^ *```/gms, '')
+const pages = files.filter((file) => file.endsWith('.md'))
 
-/** The anchors that GitHub gives a page's headings. A repeated one gets -1, -2 and so on. */
-function anchors(page) {
-  const slugs = [...prose(page).matchAll(/^#+ (.*)$/gm)].map(([, heading]) =>
-    heading
-      .toLowerCase()
-      .replace(/[^\p{L}\p{N} _-]/gu, '')
-      .replaceAll(' ', '-'),
-  )
-  return slugs.map((slug, at) => {
-    const earlier = slugs.slice(0, at).filter((other) => other === slug).length
-    return earlier === 0 ? slug : `${slug}-${earlier}`
-  })
-}
+test.each(pages)('every relative link and anchor in %s resolves', (page) => {
+  expect(brokenLinks(page, files)).toEqual([])
+})
 
-function resolves(page, link) {
-  const [path, anchor] = decodeURI(link).split('#')
-  const target = path === '' ? page : posix.join(posix.dirname(page), path).replace(/\/$/, '')
-  if (!files.some((file) => file === target || file.startsWith(`${target}/`))) return false
-  return anchor === undefined || anchors(target).includes(anchor)
-}
-
-test.each(files.filter((file) => file.endsWith('.md')))(
-  'every relative link and anchor in %s resolves',
-  (page) => {
-    const links = [
-      ...prose(page)
-        .replace(/`[^`\n]*`/g, '')
-        .matchAll(/\]\(([^)\s]+)|^\[[^\]]+\]: (\S+)|(?:src|href)="([^"]+)"/gm),
-    ]
-      .map(([, ...groups]) => groups.find(Boolean))
-      .filter((link) => !/^[a-z]+:/.test(link))
-    expect(links.filter((link) => !resolves(page, link))).toEqual([])
-  },
-)
+test('the index lists every page of the docs', () => {
+  const listed = ['README.md', ...linksOf('docs/README.md')].map((link) => `docs/${link}`)
+  expect(pages.filter((page) => page.startsWith('docs/') && !listed.includes(page))).toEqual([])
+})
