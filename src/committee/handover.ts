@@ -178,7 +178,7 @@ function firstStatement({ protocol, first }: Chain): Uint8Array {
 }
 
 function statementAfter(previous: Uint8Array, next: Succession): Uint8Array {
-  const { slots, length, root, digest, height, restoration = '-', fingerprint, members } = next
+  const { slots, length, root, digest, height, restoration, fingerprint, members } = next
   const fields = [
     toText(sha256(previous), 'hex'),
     slots,
@@ -186,7 +186,7 @@ function statementAfter(previous: Uint8Array, next: Succession): Uint8Array {
     root,
     digest,
     height,
-    restoration,
+    ...(restoration === undefined ? [] : [restoration]),
     fingerprint,
     ...members,
   ]
