@@ -40,7 +40,7 @@ export function encodeInvite({ creator, ...terms }: Invite): string {
 }
 
 /** White space may fall anywhere in it, and a word processor may have changed the hyphen. */
-const START = new RegExp(`(?<![a-z])${[...'ocior'].join('\\s*')}\\s*(\\d{1,4})\\s*[\\p{Pd}−]`, 'u')
+const START = new RegExp(`(?<![a-z])${[...'ocior'].join('\\s*')}\\s*(\\d{1,4})\\s*[\\p{Pd}−](?!-)`, 'u')
 
 /**
  * Finds the invite among quotes and other words, whatever mail and chat have done to its case and its lines.
