@@ -35,11 +35,11 @@ export function addCreate(program: Command): void {
     .action(create)
 }
 
-/** A list may come from a file, as lines with comments or as JSON. */
+/** A list may come from a file, as lines with comments or as JSON. The mark of UTF-16 arrives as U+FFFD. */
 function splitList(text: string): string[] {
   return text
     .replace(/(^|\s)#.*/g, ' ')
-    .split(/[\s,;"'`“”‘’[\]\p{Cf}]+/u)
+    .split(/[\s,;"'`“”‘’[\]\p{Cf}\ufffd]+/u)
     .filter(Boolean)
 }
 
