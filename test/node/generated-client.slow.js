@@ -17,9 +17,8 @@ export async function run(url: string, token: string) {
   const { index }: { index: number } = await ok(api.append(new Blob(['one'])))
   const { results } = await ok(api.appendMany({ entries: [btoa('two'), btoa('bad')] }))
   const { length } = await ok(api.sync())
-  const lines = await new Response(await ok(api.readLog({ $from: 0, limit: length }))).text()
-  const entries = lines.trim().split('\\n').map((line): api.LogLine => JSON.parse(line))
-  const decided = await (await ok(api.propose('a/b c', new Blob(['value'])))).text()
+  const { entries } = await ok(api.readLog({ $from: 0, limit: length }))
+  const decided = await ok(api.propose('a/b c', new Blob(['value'])))
   const refusal = await api.getDecision('other', { wait: '0' })
   return {
     index,
@@ -37,7 +36,7 @@ test('a generated client type-checks, appends, reads and proposes', async () => 
   const dir = await scratch()
   const file = (name, text) => writeFile(join(dir, name), text)
   await file('openapi.json', await client.bytes('/v1/openapi.json'))
-  await file('client.ts', await generateSource(join(dir, 'openapi.json'), { allSchemas: true }))
+  await file('client.ts', await generateSource(join(dir, 'openapi.json')))
   await file('app.ts', APP)
   await file('package.json', '{ "type": "module" }')
   await symlink(resolve('node_modules'), join(dir, 'node_modules'))

@@ -50,6 +50,7 @@ test('answers have the fields that the description gives them, and no other', as
     ['/v1/prune-decisions?keep=1', ''],
     ['/v1/decision?id=x&wait=0'],
     ['/v1/sync'],
+    ['/v1/entries'],
     ['/v1/committee'],
     ['/v1/overview'],
     ['/health'],
@@ -82,4 +83,15 @@ test('a flag may be written in any case, and a wrong parameter is named', async 
   ]) {
     expect((await (await call(route, { method })).json()).message).toBe(`The parameter ${message}`)
   }
+})
+
+test('a page of entries is one JSON document, whether it has none, few or long ones', async () => {
+  const { client } = await alone()
+  const values = ['one', 'x'.repeat(200_000), '', 'four']
+  for (const value of values) await client.json('/v1/append', { body: Buffer.from(value) })
+  const all = values.map((value, index) => ({ index, value: btoa(value) }))
+  const page = async (query) => (await client.json('/v1/entries', { query })).entries
+  expect(await page()).toEqual(all)
+  expect(await page({ from: '1', limit: '1' })).toEqual([all[1]])
+  expect([await page({ from: '9' }), await page({ limit: '0' })]).toEqual([[], []])
 })
