@@ -1,133 +1,17 @@
 // Members of the released commit are killed under load, and come back one at a time as this checkout's.
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { beforeAll, expect, onTestFinished, test } from 'vitest'
+import { beforeAll, expect, test } from 'vitest'
 import { committeeGroup } from '../../protocols/core/group.ts'
 import { builtRelease } from '../../scripts/release.js'
 import { defaultName } from '../../src/committee/names.ts'
-import { readToken } from '../../src/node/folder/files.ts'
 import { eventually } from '../support/committee.js'
-import { freePorts, launch, ocior, scratch } from '../support/processes.js'
-
-/** App instances that are being decided at a time. */
-const WIDTH = 2
+import { Load, Member } from '../support/load.js'
+import { freePorts, ocior, scratch } from '../support/processes.js'
 
 let released
 beforeAll(() => {
   released = { main: join(builtRelease(), 'dist/src/cli/main.js') }
 })
-
-class Member {
-  /** What its processes have written to standard error. */
-  stderr = ''
-
-  constructor(facts, token) {
-    Object.assign(this, facts, { token })
-  }
-
-  async start(release) {
-    this.process = launch(['run', '--dir', this.dir], release)
-    await this.process.says(/ready/)
-  }
-
-  async kill() {
-    const { code, stderr } = await this.process.stop('SIGKILL')
-    expect(code, stderr).toBe(null)
-    this.stderr += stderr
-  }
-
-  /** Undefined if the member is down, or dies before it has answered. */
-  async call(path, body) {
-    const init = { method: body ? 'POST' : 'GET', body, headers: { authorization: `Bearer ${this.token}` } }
-    const answer = await fetch(`http://127.0.0.1:${this.apiPort}${path}`, init)
-      .then(async (response) => ({ status: response.status, text: await response.text() }))
-      .catch(() => undefined)
-    if (answer !== undefined) expect(answer.status, answer.text).toBe(200)
-    return answer?.text
-  }
-
-  async status() {
-    return JSON.parse(await this.call('/v1/status'))
-  }
-}
-
-/** Proposes and appends through every member, and holds each to whatever any of them has reported. */
-class Load {
-  decisions = new Map()
-  entries = new Map()
-  calls = []
-  state = 'running'
-  #ids = 0
-
-  constructor(members) {
-    this.members = members
-    onTestFinished(() => {
-      this.state = 'dropped'
-    })
-    for (let lane = 0; lane < WIDTH; lane++) this.#keep(this.#decideOneByOne())
-    for (const member of members) this.#keep(this.#appendOneByOne(member))
-  }
-
-  /** A failure shows in `finish`, or in `grows`. */
-  #keep(call) {
-    call.catch((error) => {
-      this.failure ??= error
-    })
-    this.calls.push(call)
-    return call
-  }
-
-  async #insist(member, path, body) {
-    for (let attempt = 0; this.state !== 'dropped'; attempt++) {
-      const answer = await member.call(path, body(attempt))
-      if (answer !== undefined) return answer
-      await sleep(200)
-    }
-    throw new Error('The test has ended.')
-  }
-
-  /** An app that proposes another value each time that its member has died under it. */
-  async propose(member, id) {
-    const value = (attempt) => `${id} by ${member.port} in attempt ${attempt}`.padEnd(2000, '.')
-    this.note(id, await this.#insist(member, `/v1/propose?id=${id}`, value))
-  }
-
-  note(id, value) {
-    expect(value).toMatch(new RegExp(`^${id} by `))
-    if (!this.decisions.has(id)) this.decisions.set(id, value)
-    expect(value).toBe(this.decisions.get(id))
-  }
-
-  async #decideOneByOne() {
-    while (this.state === 'running') {
-      const id = `${this.#ids++}`
-      await Promise.race(this.members.map((member) => this.#keep(this.propose(member, id))))
-    }
-  }
-
-  async #appendOneByOne(member) {
-    for (let count = 0; this.state === 'running'; count++) {
-      const entry = `entry ${count} by ${member.port}`
-      const { index } = JSON.parse(await this.#insist(member, '/v1/append', () => entry))
-      expect(this.entries.get(index), `index ${index}`).toBeUndefined()
-      this.entries.set(index, entry)
-    }
-  }
-
-  /** Waits for more decisions and entries than were under way. */
-  async grows() {
-    const [decisions, entries] = [this.decisions.size + WIDTH, this.entries.size + this.members.length]
-    while (this.decisions.size <= decisions || this.entries.size <= entries) {
-      if (this.failure !== undefined) throw this.failure
-      await sleep(10)
-    }
-  }
-
-  finish() {
-    this.state = 'finishing'
-    return Promise.all(this.calls)
-  }
-}
 
 async function releasedTestnet(protocol, nodes) {
   const flags = [
@@ -140,9 +24,7 @@ async function releasedTestnet(protocol, nodes) {
     '--json',
   ]
   const { stdout } = await ocior(['testnet', '--dir', await scratch(), ...flags], released)
-  return Promise.all(
-    JSON.parse(stdout).members.map(async (facts) => new Member(facts, await readToken(facts.dir))),
-  )
+  return Promise.all(JSON.parse(stdout).members.map(Member.of))
 }
 
 test.each([
@@ -183,19 +65,15 @@ test.each([
   await Promise.all(members.slice(t + 1, n - t).map((member) => load.propose(member, 'half')))
 
   const { size } = load.entries
-  const log = Array.from({ length: size }, (_, index) => ({ index, value: btoa(load.entries.get(index)) }))
   for (const member of members) {
-    for (const id of load.decisions.keys())
-      load.note(id, await member.call(`/v1/decision?id=${id}&wait=forever`))
-    const lines = await member.call(`/v1/log?follow=true&limit=${size}`)
-    expect(lines.trimEnd().split('\n').map(JSON.parse)).toEqual(log)
+    await load.expectAt(member)
     await eventually(async () =>
       expect(await member.status()).toMatchObject({ instances: [], problems: [], log: { length: size } }),
     )
   }
 
   await Promise.all(members.map((member) => member.kill()))
-  for (const { stderr } of members) expect(stderr).not.toMatch(/fault by|Warning/)
+  for (const { said } of members) expect(said).not.toMatch(/fault by|Warning/)
   expect(await ocior(['run', '--dir', members[0].dir], released)).toMatchObject({
     code: 1,
     stderr: expect.stringMatching(/format version \d+.*Upgrade/),
