@@ -84,6 +84,7 @@ export const BREAKS = [
     ['a chain is not checked', '!holds || ', ''],
     ['a chain may end in any committee', ' || chain.handovers.length !== committee.epoch', ''],
     ['a chain is taken twice', 'if (isNews() && this.isVouched', 'if (this.isVouched'],
+    ...bothWays('t + 1 members show where the last log ended', 'other === hash).length > terms.t'),
     ['a newcomer with a later file gets no chain', ' || (theirs.epoch === epoch && theirs.chainless)', ''],
     ...bothWays('a leaver serves until n − t have settled', 'this.unsettled.length <= lineage.terms.t'),
     ['settled without the decisions', ' && this.inherited === this.lineage.epoch', ''],

@@ -122,10 +122,10 @@ describe('a heir', () => {
   const X = ['x', 'true']
 
   /** The newcomer E asks until nothing more comes. `old` and `heir` are the lists, by peer, of those that answer. */
-  function inherit(lists) {
+  function inherit(lists, init = {}) {
     const [kept, answers] = [new Map(), []]
     const heir = new Heir(
-      { self: E, previous: OLD, present: NEW, ownList: false },
+      { self: E, previous: OLD, present: NEW, ownList: false, ...init },
       {
         list(peer, kind, _after, then) {
           const items = lists[kind]?.[peer]
@@ -150,6 +150,15 @@ describe('a heir', () => {
     const old = { [B]: [X], [C]: [X], [D]: [['y', 'false']] }
     expect(inherit({ old })).toEqual({ done: false, kept: [X] })
     expect(inherit({ old: { ...old, [A]: [] } })).toEqual({ done: true, kept: [X] })
+  })
+
+  test('that comes late believes no old member, however many agree', () => {
+    const old = Object.fromEntries(OLD.members.map((peer) => [peer, [['y', 'false']]]))
+    expect(inherit({ old }, { previous: undefined })).toEqual({ done: false, kept: [] })
+    expect(inherit({ heir: { [A]: [X], [B]: [X] } }, { previous: undefined })).toEqual({
+      done: true,
+      kept: [X],
+    })
   })
 
   test('can do without the old members once t + 1 new ones have inherited', () => {

@@ -125,7 +125,9 @@ export class Traitors {
     const running = { roster: [to.peerId], added: [], length: 0, root: NO_HASH }
     return {
       epoch: view.epoch,
-      chain: lies() ? this.falseChain(chain, epoch) : this.helps ? view.chain : undefined,
+      chain: lies()
+        ? this.falseChain(chain, epoch)
+        : (this.falseEnding(to, view) ?? (this.helps ? view.chain : undefined)),
       notes: lies() ? [this.forge(from, epoch)] : own,
       claim: lies() ? { attempt, running } : undefined,
       ceremony:
@@ -200,6 +202,21 @@ export class Traitors {
       (peer) => [epoch.members.indexOf(peer), sign(peer.peerId, statement)] as const,
     )
     return { chain: { ...chain, handovers: [...chain.handovers, { ...succession, signatures }] }, committee }
+  }
+
+  /** For a peer that has only this epoch's file: the true chain with another last log, signed with old keys that have leaked. */
+  private falseEnding({ process }: Peer, { epoch, chain: shown }: View): View['chain'] {
+    const lineage = process?.seat.lineage
+    if (shown === undefined || epoch === 0 || lineage?.chain !== undefined || lineage?.epoch !== epoch)
+      return undefined
+    const before = { ...shown.chain, handovers: shown.chain.handovers.slice(0, -1) }
+    const succession = { ...shown.chain.handovers[epoch - 1], root: NO_HASH, length: FAR }
+    const statement = handoverStatement(before, succession)
+    const signatures = this.world.epochs[epoch - 1].members.map(
+      ({ peerId }, member) => [member, sign(peerId, statement)] as const,
+    )
+    this.world.referee.reached.add('was shown a false end of the last log')
+    return { ...shown, chain: { ...before, handovers: [...before.handovers, { ...succession, signatures }] } }
   }
 
   private spoil({ kind, cheater, victims }: Cheat, to: Peer, view: CeremonyView): CeremonyView {
