@@ -88,9 +88,6 @@ class Source {
 }
 
 export class Heir {
-  /** How many decisions this member has taken. */
-  taken = 0
-
   private readonly lists: List[]
   private readonly sources = new Map<string, Source>()
   /** By digest and ID. At most one page of each list. */
@@ -113,12 +110,6 @@ export class Heir {
       this.lists.filter((list) => list.kind === kind && list.complete).length
     if (complete('heir') > present.t) return true
     return previous !== undefined && complete('old') + Number(ownList) >= previous.members.length - previous.t
-  }
-
-  /** The members whose lists this member does not have in full. */
-  get awaited(): string[] {
-    const needed = this.init.previous ? 'old' : 'heir'
-    return this.lists.filter(({ kind, complete }) => kind === needed && !complete).map(({ peer }) => peer)
   }
 
   /** A moment has passed: what has failed or was denied is asked again. */
@@ -156,7 +147,6 @@ export class Heir {
 
   private keep(item: Item, value: Uint8Array | undefined): void {
     if (!this.wants.delete(keyOf(item))) return
-    this.taken++
     this.ports.keep(item, value)
   }
 

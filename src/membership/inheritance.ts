@@ -29,7 +29,7 @@ interface Fetch {
 }
 
 export class Inheritance {
-  readonly heir: Heir
+  private readonly heir: Heir
 
   private readonly ending = new AbortController()
   private readonly timer = setInterval(() => this.act(() => this.heir.tick()), TICK_MS)

@@ -2,7 +2,6 @@
 import type { Problem } from '../problem.ts'
 import { closers, noteOf, rosterOf, type Terms } from './agenda.ts'
 import type { Council } from './council.ts'
-import type { Heir } from './heir.ts'
 import type { Failure } from './notes.ts'
 import type { Seat } from './seat.ts'
 import type { ChangeProposal, ChangeStatus, SeatState } from './types.ts'
@@ -115,8 +114,8 @@ function difference({ members }: Terms, roster: readonly string[], approvedBy: s
   return { add, remove: members.filter((peerId) => !roster.includes(peerId)), approvedBy }
 }
 
-/** `heir` is this member's, while it inherits. */
-export function seatProblems(state: SeatState, seat: Seat, heir: Heir | undefined): Problem[] {
+/** A member that is `inheriting` takes part in the log already. */
+export function seatProblems(state: SeatState, seat: Seat, inheriting: boolean): Problem[] {
   const { epoch } = seat.lineage
   const messages: Record<SeatState, string | undefined> = {
     member: undefined,
@@ -124,13 +123,12 @@ export function seatProblems(state: SeatState, seat: Seat, heir: Heir | undefine
       seat.role === 'seated'
         ? `This member has no key share of epoch ${epoch}, and takes no part until it has one. Have the others approve a change, which may add and remove nobody.`
         : 'This newcomer waits for its seat. It gets one when enough members have approved a change that adds it.',
-    joining:
-      heir === undefined
-        ? `This member is fetching the log that was handed over to epoch ${epoch}.`
-        : `This member is fetching the decisions from before epoch ${epoch}, and proposes once it has them. It lacks the lists of ${heir.awaited.join(', ')}.`,
+    joining: !inheriting
+      ? `This member is fetching the log that was handed over to epoch ${epoch}.`
+      : `This member is fetching the decisions from before epoch ${epoch}, and proposes once it has them. If this lasts, check that the members of that epoch and the one before are running.`,
     leaving: `This member has been removed. Keep it running until the committee of epoch ${epoch} has all that it needs.`,
     removed: `This member has been removed, and the committee of epoch ${epoch} no longer needs it.`,
   }
   const message = messages[state]
-  return message === undefined ? [] : [{ kind: 'change', message, blocking: true }]
+  return message === undefined ? [] : [{ kind: 'change', message, blocking: !inheriting }]
 }

@@ -47,6 +47,8 @@ export interface ChangeStatus {
 
 /** Keeps key shares outside the store, so that a member that loses its store keeps its seat. */
 export interface Vault {
+  /** Whether it holds any share. */
+  readonly isUsed: boolean
   /** Resolves once the share is durable. Each attempt at a change saves one. */
   save(committee: Committee, keyShare: KeyShare): Promise<void>
   load(fingerprint: string): KeyShare | undefined

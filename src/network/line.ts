@@ -174,7 +174,7 @@ export class Line {
       this.version = version === WIRE_VERSION ? undefined : version
       if (this.version !== undefined) throw new Error(describeVersion(this.version))
       throw new Error(
-        'the peer is up, but its member is not running: it has stopped, or its store has failed',
+        'the peer is up, but its member is not running: it has stopped, its store has failed, or it is between two committees',
       )
     }
     if (signal.aborted) return dropStream(connection, stream, signal.reason)

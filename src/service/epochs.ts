@@ -2,12 +2,12 @@
 import type { Fault } from '../../protocols/core/router.ts'
 import { loadCoinKeys } from '../committee/key-share.ts'
 import type { Tenant } from '../engine/tenant.ts'
-import { NotRunningError } from '../errors.ts'
+import { NotRunningError, StoreError } from '../errors.ts'
 import type { OrderedLog } from '../log/log.ts'
 import { Membership, type MembershipComponents } from '../membership/membership.ts'
 import { seatProblems } from '../membership/report.ts'
 import type { Change, SeatState } from '../membership/types.ts'
-import { storedCondition } from '../memory/stored.ts'
+import { isBlank, storedCondition } from '../memory/stored.ts'
 import type { NetworkComponents } from '../network/network.ts'
 import type { Problem } from '../problem.ts'
 import type { Ledger } from '../store/ledger.ts'
@@ -90,6 +90,11 @@ export class Epochs {
     const { membership } = this
     const { ledger, settings } = this.init
     const entered = enteredEpoch(membership)
+    if (settings.afresh && settings.vault?.isUsed && !entered && (await isBlank(ledger))) {
+      throw new StoreError(
+        "This member has taken part in a change of members, and its store has forgotten that. Going on afresh could seat members that were removed. If any member has its store, start without --afresh until this one has learnt the present committee. To go back to the first committee, move the folder's vault/ aside.",
+      )
+    }
     if (this.maySit && (entered ?? 0) === membership.seat.lineage.epoch) return (await this.open()).load()
     if (settings.ranBefore && entered === undefined && storedCondition(ledger) === undefined)
       membership.legacy.doubt()
@@ -121,7 +126,7 @@ export class Epochs {
   problems(): Problem[] {
     const { state, session, membership } = this
     const brief = state === 'joining' && performance.now() - this.since < GRACE_MS
-    const own = brief ? [] : seatProblems(state, membership.seat, membership.legacy.inheritance?.heir)
+    const own = brief ? [] : seatProblems(state, membership.seat, membership.legacy.inheritance !== undefined)
     return [...own, ...(session?.problems() ?? [])]
   }
 

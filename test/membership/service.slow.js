@@ -322,3 +322,15 @@ test("the leavers stay until the newcomers have the app's snapshot", async () =>
   await Promise.all(peers.map((peer) => peer.stop()))
   expect(await (await counter(heir)).submit(bytes('four'))).toBe(4)
 })
+
+test('a member that has a share of a later committee does not begin afresh in the first', async () => {
+  const { peers } = await found(1)
+  const [member] = peers
+  await member.stop()
+  member.store = new MapStore()
+  const vault = { isUsed: true, load: () => undefined }
+  await expect(member.start({ ...member.init, afresh: true, vault })).rejects.toThrow(
+    'could seat members that were removed',
+  )
+  expect(member.store.map.size).toBe(0)
+})

@@ -39,6 +39,10 @@ export class Vault {
     return new Vault(dir, shares)
   }
 
+  get isUsed(): boolean {
+    return this.shares.size > 0
+  }
+
   load(fingerprint: string): KeyShare | undefined {
     return this.shares.get(fingerprint)
   }
