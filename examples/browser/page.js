@@ -43,7 +43,14 @@ async function propose(node, text) {
     stream.send(encode(JSON.stringify({ id, text })))
     await stream.close()
   }
-  await Promise.all([node.services.mvba.propose(id, encode(text)), ...node.getPeers().map(ask)])
+  // Just after the page has loaded, some members are not connected yet.
+  const askLate = ({ detail }) => ask(detail).catch(report)
+  node.addEventListener('peer:connect', askLate)
+  try {
+    await Promise.all([node.services.mvba.propose(id, encode(text)), ...node.getPeers().map(ask)])
+  } finally {
+    node.removeEventListener('peer:connect', askLate)
+  }
 }
 
 const report = (error) => showNotice(error.message)
