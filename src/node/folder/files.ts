@@ -6,7 +6,7 @@ import { errorCode } from '../../platform/files.node.ts'
 import { decodeText } from '../../platform/text.ts'
 import { shellWord } from '../plain-text.ts'
 
-/** docs/storage.md specifies each. */
+/** docs/folder.md specifies each. */
 export const FILES = {
   identity: 'identity.json',
   keyShare: 'key-share.json',
