@@ -180,7 +180,7 @@ export class Memory {
     const read = frame.id === '' ? fromWire(fields) : undefined
     allowance.spend(MESSAGE_COST)
     if (read === undefined) this.init.fault({ member: from, kind: 'malformed', protocol: MEMORY.name })
-    else if (this.hear(from, fields.restoration)) this.attempt(this.take(from, ...read))
+    else if (this.hear(from, toText(fields.restoration))) this.attempt(this.take(from, ...read))
   }
 
   problems(): Problem[] {

@@ -2,6 +2,7 @@
 import { reader, writer } from 'protons-runtime'
 import { concat } from 'uint8arrays/concat'
 import { fromString } from 'uint8arrays/from-string'
+import { toString as toText } from 'uint8arrays/to-string'
 import { type Plain, plainCodec, subProtocol } from '../../protocols/core/sub-protocol.ts'
 import { PAGE } from './limits.ts'
 import type { Mark } from './lineage.ts'
@@ -49,7 +50,13 @@ export function unpackIds(bytes: Uint8Array, most: number): string[] {
 export function toWire(condition: Condition, message: Message, restoration = ''): Plain<MemoryMessage> {
   const type = TYPES.indexOf(message.type) + 1
   const blank = { more: false, decided: false, after: '', ids: NOTHING, undecided: NOTHING }
-  return { type, condition: CONDITIONS.indexOf(condition), restoration, ...blank, ...fieldsOf(message) }
+  return {
+    type,
+    condition: CONDITIONS.indexOf(condition),
+    restoration: fromString(restoration),
+    ...blank,
+    ...fieldsOf(message),
+  }
 }
 
 function fieldsOf(message: Message): Partial<Plain<MemoryMessage>> {
@@ -75,7 +82,7 @@ function fieldsOf(message: Message): Partial<Plain<MemoryMessage>> {
 /** Undefined if the fields make no message. The result holds no view of them. */
 export function fromWire(fields: Plain<MemoryMessage>): [Condition, Message] | undefined {
   const condition = CONDITIONS.at(fields.condition)
-  if (!isRestoration(fields.restoration)) return undefined
+  if (fields.restoration.length > 32 || !isRestoration(toText(fields.restoration))) return undefined
   try {
     const message = messageOf(fields)
     return condition && message && [condition, message]

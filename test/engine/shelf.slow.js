@@ -120,23 +120,24 @@ test('without a store the oldest journals are given up past the budget, and the 
   const ledger = new Ledger(undefined, () => {}, entries)
   const journal = new Journal(ledger)
   const shelf = new Shelf(ledger, journal, 1)
-  const put = (id, mebibytes, deciders) => {
+  const put = (id, mebibytes, deciders, voting = false) => {
     // The journal goes by the length, and copying that many real bytes would only take time.
     journal.append(id, { record: [{ type: 'proposal', value: bytes(id) }], sends: [] })
     journal.keep(id)
     journal.size = () => mebibytes * 2 ** 20
-    shelf.put(id, { deciders, taken: [0, 1], sent: [0, 1] })
+    shelf.put(id, { deciders, voting, taken: [0, 1], sent: [0, 1] })
   }
   put('abandoned', 100, [])
   put('known here alone', 100, [0])
-  for (let index = 0; index < 100; index++) put(`${index}`, 15, [0, 1])
+  for (let index = 0; index < 100; index++) put(`${index}`, 15, [0, 1], index === 1)
   expect([shelf.wordsOf(0), shelf.wordsOf(1)]).toEqual([[], ['abandoned', 'known here alone', '98', '99']])
   expect([...entries.keys()].filter((key) => key.startsWith('journal/'))).toHaveLength(4)
 
   put('too much', 100, [])
-  expect(['abandoned', 'known here alone', '0'].map((id) => journal.isSilent(id))).toEqual([
+  expect(['abandoned', 'known here alone', '0', '1'].map((id) => journal.isSilent(id))).toEqual([
     true,
     false,
     false,
+    true,
   ])
 })

@@ -66,11 +66,15 @@ test('a member that restarts alone with a batch offers it again', async () => {
 
 test('neither a start nor a reader of the last entry reads the whole log', async () => {
   const { committee, stores, restart } = await withStores(1)
-  await appendSingly(committee.services[0], range(100).map(String))
-  await committee.nodes[0].stop()
-  stores[0].reads = 0
-  expect(await readAll(await restart(0), { from: 99 })).toEqual([[99, '99']])
-  expect(stores[0].reads).toBeLessThan(20)
+  const readsAt = async (length) => {
+    await appendSingly(committee.services[0], range(length).map(String))
+    await committee.nodes[0].stop()
+    stores[0].reads = 0
+    expect(await readAll(await restart(0), { from: length - 1 })).toEqual([[length - 1, `${length - 1}`]])
+    return stores[0].reads
+  }
+  const few = await readsAt(10)
+  expect(await readsAt(100)).toBeLessThanOrEqual(few)
 })
 
 describe('a log stored in format 1', () => {

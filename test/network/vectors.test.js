@@ -2,7 +2,7 @@
 import { peerIdFromString } from '@libp2p/peer-id'
 import fc from 'fast-check'
 import { encodingLength, decode as readVarint } from 'uint8-varint'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { Envelope } from '../../protocols/core/frame.pb.ts'
 import { frameHead, note, readFrame, streamHead } from '../../protocols/core/frame.ts'
 import { RESEND } from '../../src/engine/recovery.ts'
@@ -12,6 +12,10 @@ import { LINK } from '../../src/network/discovery.ts'
 import vectors from '../fixtures/vectors/streams.json' with { type: 'json' }
 import { eventually, startHost, TestCommittee } from '../support/committee.js'
 import { fromHex, hex } from '../support/hex.js'
+
+// The first probe of the vectors names this release.
+vi.mock('../../src/network/version.generated.ts', () => ({ RELEASE: '0.1.0' }))
+
 import { prefixed } from '../support/impostor.js'
 
 const PROTOCOLS = new Map([RESEND, LINK, ...LOG_PROTOCOLS].map((protocol) => [protocol.id, protocol]))

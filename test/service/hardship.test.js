@@ -65,7 +65,9 @@ test('a discovered address whose text does not parse is passed over', async () =
   const name = bytes('localhost/x')
   const odd = multiaddr(Uint8Array.of(54, name.length, ...name, 6, 0, 1))
   await node.peerStore.patch(other.peerId, { multiaddrs: [odd, multiaddr('/memory/no-transport')] })
-  await eventually(() => expect(node.services.mvba.status().links[0].error).toMatch(/no valid addresses/))
+  await eventually(() =>
+    expect(node.services.mvba.status().links[0].error).toMatch(/no transport for \/memory\/no-transport/),
+  )
 })
 
 test('a member that floods with bad frames has its streams reset, and the others decide', async () => {

@@ -2,8 +2,8 @@ import { describe, expect, it } from 'vitest'
 import { PROTOCOLS } from '../../protocols/core/group.ts'
 import { COMBINATIONS, campaignRun } from '../../src/simulator/campaign.ts'
 import { range } from '../../src/simulator/collections.ts'
-import { winnerOf } from '../../src/simulator/report.ts'
 import { PLACEMENTS } from '../../src/simulator/settings.ts'
+import { winnerOf } from '../../src/simulator/wins.ts'
 import { marksOf, soundRuns } from './runs.js'
 
 describe('the campaign', () => {

@@ -3,8 +3,8 @@ import { afterEach, describe, expect, it, vi } from 'vitest'
 import { Commitments } from '../../protocols/hash/commitment.ts'
 import { Instance } from '../../protocols/instance.ts'
 import { dealFastCoinKeys } from '../../src/simulator/fast-coin.ts'
-import { winnerOf } from '../../src/simulator/report.ts'
 import { INVALID_MARK } from '../../src/simulator/stage.ts'
+import { winnerOf } from '../../src/simulator/wins.ts'
 import { marksOf, soundRuns } from './runs.js'
 
 afterEach(() => vi.restoreAllMocks())
