@@ -1,4 +1,5 @@
 /** Drives an `Heir`: asks its questions of the peers' estates, and hands what it takes to the engine. */
+import { setMaxListeners } from '@libp2p/interface'
 import { fromString } from 'uint8arrays/from-string'
 import { toString as toText } from 'uint8arrays/to-string'
 import * as z from 'zod'
@@ -40,6 +41,8 @@ export class Inheritance {
   constructor(private readonly init: InheritanceInit) {
     const { estate } = init
     const { epoch } = estate
+    // Each question in flight listens to it.
+    setMaxListeners(Number.POSITIVE_INFINITY, this.ending.signal)
     this.heir = new Heir(init, {
       list: (peer, kind, after, then) => {
         const sum = after === undefined ? estate.sum() : Promise.resolve(undefined)

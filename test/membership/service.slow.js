@@ -142,6 +142,7 @@ test('a closed member reopens for an instance in which another has voted', async
       `Waiting for ${[voter, peers[3]]
         .map(({ peerId }) => peerId)
         .sort()
+        .map((peerId) => defaultName(peerId))
         .join(', ')}. This member is waiting for "slow"`,
     ),
   )
