@@ -123,7 +123,9 @@ export class Canvass {
     if (round === undefined) return
     const refused = ++round.age >= this.patience && round.refusals.size > 0
     if (refused && this.callers.size > 0) this.patience *= 2
-    if (refused || (round.age >= IDLE_TICKS && this.callers.size === 0)) this.close()
+    // A peer may never take this snapshot unless it is demanded, so only a caller that demands waits for it.
+    const awaited = round.point.snapshot === undefined ? this.callers.size > 0 : this.isDemanding
+    if (refused || (round.age >= IDLE_TICKS && !awaited)) this.close()
     else if (round.age % REPEAT_TICKS === 0) this.repeat(this.terms.others)
   }
 

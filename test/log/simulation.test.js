@@ -42,3 +42,7 @@ test('every planted break fits its file once', () => {
 test('the referee reads a slot that every member wrote just before it crashed', () => {
   expect(runLog(55280).violation).toBeUndefined()
 })
+
+test('retention gives up a round on a snapshot that a peer will not take', () => {
+  expect(runLog(8337).violation).toBeUndefined()
+})

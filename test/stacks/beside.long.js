@@ -27,7 +27,10 @@ async function expectAllToArrive(committee) {
   await serveDigests(receiver, BULK)
   receiver.services.pubsub.addEventListener('message', ({ detail }) => heard.push(digest(detail.data)))
   for (const node of [sender, receiver]) node.services.pubsub.subscribe(TOPIC)
-  await eventually(() => expect(sender.services.pubsub.getSubscribers(TOPIC)).toHaveLength(1))
+  // Gossipsub has a stream each way, and drops what is published before the sender's is open.
+  for (const { services } of [sender, receiver]) {
+    await eventually(() => expect(services.pubsub.getSubscribers(TOPIC)).toHaveLength(1))
+  }
   const expectConnections = watchConnections(nodes)
   const [connection] = sender.getConnections(receiver.peerId)
 
@@ -58,7 +61,7 @@ async function expectAllToArrive(committee) {
     untilAgreed(async () => {
       const message = randomBytes(16 * 1024)
       published.push(digest(message))
-      await sender.services.pubsub.publish(TOPIC, message)
+      expect((await sender.services.pubsub.publish(TOPIC, message)).recipients).toHaveLength(1)
       await sleep(50)
     }),
   ])
