@@ -123,7 +123,11 @@ test('no fields make the reader throw, or give more than a page', () => {
   const fields = fc.record({ type: fc.nat(8), condition: fc.nat(5), ids, undecided: ids })
   fc.assert(
     fc.property(fields, (some) => {
-      const { ids = [], decided = [], undecided = [] } = fromWire({ after: '', ...some })?.[1] ?? {}
+      const {
+        ids = [],
+        decided = [],
+        undecided = [],
+      } = fromWire({ after: '', restoration: new Uint8Array(0), ...some })?.[1] ?? {}
       expect(ids.length + decided.length + undecided.length).toBeLessThanOrEqual(PAGE)
     }),
   )

@@ -136,8 +136,15 @@ describe('a link that fails', () => {
   test('because the peer answers probes and leaves another stream unread', async () => {
     const { committee, networkOf } = await throughProxy()
     const network = networkOf(0)
-    await committee.nodes[1].handle(FETCH.id, (stream) => stream.pause(), { force: true })
+    let unread
+    const leave = (stream) => {
+      unread = stream
+      stream.pause()
+    }
+    await committee.nodes[1].handle(FETCH.id, leave, { force: true })
     network.send('aid', note(FETCH, 1, { value: new Uint8Array(4_000_000) }))
+    // Bytes move until yamux's window of 256 KiB is full, and ticks made by hand would count that time too.
+    await eventually(() => expect(unread?.readBufferLength).toBeGreaterThan(250_000))
     await eventually(() => expect(network.link(1).outbox.frames.held).toBeGreaterThan(0))
     await expectBlocked(network, /does not read its fetch stream/, [1])
     await eventually(() => expect(network.link(1).current?.line.answering).toBe(true))
